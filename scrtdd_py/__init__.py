@@ -1,0 +1,3 @@
+"""Double-difference earthquake relocation."""
+
+__version__ = "0.1.0"

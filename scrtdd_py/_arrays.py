@@ -1,0 +1,37 @@
+"""Array types, and the few array idioms that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+Times: TypeAlias = NDArray[np.datetime64]
+# Python strings: equal cells share one object, so a column costs eight bytes a row.
+Texts: TypeAlias = NDArray[np.object_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Return where each group starts, and the last one ends, given the groups' sizes."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def categories(texts: Texts) -> tuple[list[str], Ints]:
+    """Return the distinct texts in sorted order, and each cell's index into them."""
+    cells = texts.tolist()
+    names = sorted(set(cells))
+    index = {name: number for number, name in enumerate(names)}
+    return names, np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))
+
+
+def seconds(interval: NDArray[np.timedelta64]) -> Floats:
+    result: Floats = interval / np.timedelta64(1, "s")
+    return result
+
+
+def add_seconds(times: Times, shift_s: Floats) -> Times:
+    return times + np.round(shift_s * 1e6).astype("timedelta64[us]")

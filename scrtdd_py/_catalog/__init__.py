@@ -1,0 +1,6 @@
+"""What every reader makes and every locator returns."""
+
+from scrtdd_py._catalog.catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.relocation import EventOutcomes, PickOutcomes, Relocation
+
+__all__ = ["Catalog", "EventOutcomes", "Events", "PickOutcomes", "Picks", "Relocation", "Stations"]

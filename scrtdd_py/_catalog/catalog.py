@@ -1,0 +1,97 @@
+"""Events, picks and stations, as columns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrtdd_py._arrays import Flags, Floats, Ints, Texts, Times, offsets
+from scrtdd_py._catalog.columns import TIME, Columns, optional, required
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Events(Columns):
+    """One hypocentre a row. `id` is unique, and spelt as in the source. Depth is below sea level."""
+
+    id: Texts = required(object)
+    time: Times = required(TIME)
+    latitude: Floats = required(float)
+    longitude: Floats = required(float)
+    depth_km: Floats = required(float)
+    magnitude: Floats = optional(float, np.nan)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Stations(Columns):
+    """One sensor a row. A station that picks name but no source places has NaN coordinates."""
+
+    network: Texts = required(object)
+    code: Texts = required(object)
+    location: Texts = optional(object, "")
+    latitude: Floats = optional(float, np.nan)
+    longitude: Floats = optional(float, np.nan)
+    elevation_m: Floats = optional(float, np.nan)
+
+    @property
+    def placed(self) -> Flags:
+        """Whether each station's coordinates are known."""
+        known: Flags = np.isfinite(self.latitude + self.longitude + self.elevation_m)
+        return known
+
+    @property
+    def label(self) -> Texts:
+        """NET.STA, or NET.STA.LOC where there is a location code."""
+        codes = zip(self.network, self.code, self.location, strict=True)
+        return np.array([".".join(parts).strip(".") for parts in codes], object)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Picks(Columns):
+    """One arrival time a row. `event` and `station` are row numbers in the catalog's other tables."""
+
+    event: Ints = required(np.int32)
+    station: Ints = required(np.int32)
+    time: Times = required(TIME)
+    phase: Texts = required(object)
+    lower_uncertainty_s: Floats = optional(float, np.nan)
+    upper_uncertainty_s: Floats = optional(float, np.nan)
+    channel: Texts = optional(object, "")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Catalog:
+    """Events with their picks and stations. The picks are kept sorted by event."""
+
+    events: Events
+    picks: Picks
+    stations: Stations
+
+    def __post_init__(self) -> None:
+        event = self.picks.event
+        if np.any(event[1:] < event[:-1]):
+            object.__setattr__(self, "picks", self.picks.take(np.argsort(event, kind="stable")))
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __repr__(self) -> str:
+        return f"<Catalog: {len(self.events)} events, {len(self.picks)} picks, {len(self.stations)} stations>"
+
+    @cached_property
+    def pick_start(self) -> Ints:
+        """Event i's picks are the rows from `pick_start[i]` up to `pick_start[i + 1]`."""
+        return offsets(np.bincount(self.picks.event, minlength=len(self.events)))
+
+    def pick_rows(self, events: Ints) -> Ints:
+        """Return the rows of these events' picks, event by event."""
+        starts = self.pick_start[events]
+        counts = self.pick_start[events + 1] - starts
+        return np.repeat(starts - offsets(counts)[:-1], counts) + np.arange(counts.sum())
+
+    def select(self, events: Ints | Flags) -> "Catalog":
+        """Return the catalog of these events, given as row numbers or as a mask. All stations stay."""
+        events = np.asarray(events)
+        rows = np.flatnonzero(events) if events.dtype == bool else events
+        counts = self.pick_start[rows + 1] - self.pick_start[rows]
+        picks = replace(self.picks.take(self.pick_rows(rows)), event=np.repeat(np.arange(len(rows)), counts))
+        return Catalog(self.events.take(rows), picks, self.stations)

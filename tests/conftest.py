@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import missing
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_seiscomp_installation(tmp_path_factory):
+    """Keep the developer's own SeisComP configuration out of the tests."""
+    os.environ["SEISCOMP_ROOT"] = str(tmp_path_factory.mktemp("seiscomp"))
+    os.environ["SEISCOMP_LOCAL_CONFIG"] = str(tmp_path_factory.mktemp("dot-seiscomp"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The reference material beside the checkout: real catalogs and the peers' output."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        missing("the reference data in ../shared is not there")
+    return folder
