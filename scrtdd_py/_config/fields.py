@@ -1,8 +1,8 @@
 """What all groups of settings are built from: the base model and the kinds of value."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -64,10 +64,8 @@ def _is_list(value: object) -> bool:
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("a number is needed")
-    if _is_list(value):
-        if re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", ",".join(map(str, value))):
-            raise ValueError("a comma makes a list, and one number is needed. Write decimals with a point")
-        raise ValueError("one number is needed, not a list")
+    if _is_list(value) or (isinstance(value, str) and "," in value):
+        raise ValueError("one number is needed, and a comma makes a list. Write decimals with a point")
     return value.replace("−", "-") if isinstance(value, str) else value
 
 
@@ -88,6 +86,12 @@ def _first_and_last(value: Any) -> tuple[Any, ...]:
     if len(items) not in (1, 2):
         raise ValueError("one number is needed, or two for the first and the last iteration")
     return items[0], items[-1]
+
+
+def _position(value: Any) -> tuple[Any, ...]:
+    if len(items := _items(value)) != 2:
+        raise ValueError("two numbers are needed: latitude, longitude")
+    return items
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -120,8 +124,10 @@ Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(_text)]
 OptionalText = Annotated[str | None, BeforeValidator(lambda value: _text(value) or None)]
+OptionalPath = Annotated[Path | None, BeforeValidator(lambda value: value or None)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_items)]
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(_items)]
+Position = Annotated[tuple[Number, Number], BeforeValidator(_position)]
 _NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 FirstAndLast = Annotated[tuple[_NotNegative, _NotNegative], BeforeValidator(_first_and_last)]
 # An upper limit, which a negative value lifts.

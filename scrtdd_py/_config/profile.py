@@ -1,12 +1,12 @@
 """A profile: everything that decides how a catalog or an event is relocated."""
 
 import math
+import re
 from collections.abc import Mapping
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from scrtdd_py._config.correlation import CrossCorrelation
 from scrtdd_py._config.fields import (
@@ -16,6 +16,7 @@ from scrtdd_py._config.fields import (
     Names,
     Number,
     Numbers,
+    OptionalPath,
     OptionalText,
     Section,
     Text,
@@ -30,15 +31,13 @@ _TABLE_TYPES = {name.lower(): name for name in ("homogeneous", "layered", "LOCSA
 # Setting one of these fields of Solver asks for rtDD's numerics.
 CLASSIC_FIELDS = frozenset({"damping", "absolute_constraint", "residual_cutoff"})
 
-_File = Annotated[Path | None, BeforeValidator(lambda value: value or None)]
-
 
 class ReferenceCatalog(Section):
     """The fixed events that a single event is relocated against."""
 
-    event_file: _File = key("eventFile", None, "The reference events, or a list of origin IDs.")
-    phase_file: _File = key("phaFile", None, "Their picks. A list of origin IDs needs none.")
-    station_file: _File = key("stationFile", None, "Their stations. A list of origin IDs needs none.")
+    event_file: OptionalPath = key("eventFile", None, "The reference events, or a list of origin IDs.")
+    phase_file: OptionalPath = key("phaFile", None, "Their picks. A list of origin IDs needs none.")
+    station_file: OptionalPath = key("stationFile", None, "Their stations. A list of origin IDs needs none.")
 
 
 class EventFiltering(Section):
@@ -258,6 +257,13 @@ class Profile(Section):
     @classmethod
     def _usual_spelling(cls, name: str) -> str:
         return _TABLE_TYPES.get(name.lower(), name)
+
+    @field_validator("p_phases", "s_phases")
+    @classmethod
+    def _are_phase_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if any(re.search(r"[\s;,]|^['‘\[(]", name) for name in names):
+            raise ValueError("phase names are needed, with commas between them and nothing around them")
+        return names
 
     @field_validator("region")
     @classmethod
