@@ -1,0 +1,210 @@
+"""Text files as people save them, decoded in one place."""
+
+import codecs
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from scrtdd_py._errors import InputError
+
+log = logging.getLogger(__name__)
+
+FilePath: TypeAlias = str | PathLike[str]
+
+BLOCK_BYTES = 2 << 20
+MAX_LINE_BYTES = 1 << 20
+MAX_UNPACKED_BYTES = 16 << 30
+# Catalogs shrink 5 to 30 times. The ratio refuses a runaway file long before the size does.
+MAX_UNPACKED_RATIO = 300
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Which of four bytes in a row are zero, in text that is mostly ASCII.
+_ZERO_PATTERNS = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+}
+_BINARY_KINDS = {
+    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"SQLite format": "an SQLite database",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF document",
+}
+
+
+class TextFile:
+    """A file's text as blocks of whole lines in UTF-8, each line but the last ended by a line feed.
+
+    The file is read once, so it may be a pipe. `head`, the first block, can be looked at beforehand.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = path
+        self._rest = _utf8(_whole_lines(_narrowed(read_blocks(path), path), path), path)
+        self.head = next(self._rest, b"")
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield self.head
+        yield from self._rest
+
+
+def read_text(path: FilePath) -> str:
+    """Return a file's text, whatever its encoding, with line feeds as line ends."""
+    return b"".join(TextFile(path)).decode()
+
+
+def read_blocks(path: FilePath) -> Iterator[bytes]:
+    """Yield a file's bytes, unpacked if it is gzipped."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if file.peek(2).startswith(b"\x1f\x8b"):
+                yield from _unpacked(file, path)
+            else:
+                yield from iter(lambda: file.read(BLOCK_BYTES), b"")
+    except FileNotFoundError:
+        raise InputError("no such file", file=path, remedy="Check the name and the folder") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder, not a file", file=path, remedy="Name a file in it") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is damaged or cut short", file=path, remedy="Copy it again") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=path) from None
+
+
+class _CountingReader:
+    """Tells how much was read, which a pipe cannot."""
+
+    def __init__(self, file: io.BufferedReader) -> None:
+        self._file, self.count = file, 0
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._file.read(size)
+        self.count += len(data)
+        return data
+
+    def seek(self, offset: int) -> int:
+        return self._file.seek(offset)
+
+
+def _unpacked(file: io.BufferedReader, path: FilePath) -> Iterator[bytes]:
+    packed, size = _CountingReader(file), 0
+    with gzip.GzipFile(fileobj=packed, mode="rb") as unpacked:
+        while block := unpacked.read(BLOCK_BYTES):
+            size += len(block)
+            if size > min(MAX_UNPACKED_BYTES, 8 * BLOCK_BYTES + MAX_UNPACKED_RATIO * packed.count):
+                raise InputError(
+                    f"unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_UNPACKED_RATIO} times its size",
+                    file=path,
+                    remedy="If it is what you meant to read, unpack it first",
+                )
+            yield block
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    lanes = [start[offset:4096:4] for offset in range(4)]
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_PATTERNS.get((first, second, third, fourth))
+
+
+def _narrowed(blocks: Iterator[bytes], path: FilePath) -> Iterator[bytes]:
+    """Turn UTF-16 and UTF-32 into UTF-8, and pass the rest on."""
+    first = next(blocks, b"")
+    for signature, kind in _BINARY_KINDS.items():
+        if first.startswith(signature):
+            raise InputError(f"this is {kind}, not text", file=path, remedy="Save it as plain text or CSV")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first
+        yield from blocks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        yield decoder.decode(first).encode()
+        for block in blocks:
+            yield decoder.decode(block).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        cause = f"starts as {encoding.upper()} text but is damaged or cut short"
+        raise InputError(cause, file=path, remedy="Save it again as UTF-8") from None
+
+
+def _whole_lines(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
+    """Cut at line ends, which become line feeds. The unfinished last line stays with the last block."""
+    line, waiting = 1, b""
+    for block in blocks:
+        if len(waiting) >= BLOCK_BYTES // 2:
+            # A carriage return at the very end may be half of a line end.
+            end = max(waiting.rfind(b"\n"), waiting.rstrip(b"\r").rfind(b"\r")) + 1
+            if end:
+                lines = _checked(waiting[:end], line, path)
+                yield lines
+                line += lines.count(b"\n")
+                waiting = waiting[end:]
+            if len(waiting) > MAX_LINE_BYTES:
+                lines = _checked(waiting, line, path)
+                yield lines
+                line += len(lines)  # only a run of carriage returns passes the check
+                waiting = b""
+        waiting += block
+    yield _checked(waiting.removesuffix(b"\x1a"), line, path)  # DOS's end-of-file mark
+
+
+def _checked(block: bytes, first_line: int, path: FilePath) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (zero := block.find(0)) >= 0:
+        line = first_line + block.count(b"\n", 0, zero)
+        cause = "holds binary data, not text"
+        raise InputError(cause, file=path, line=line, remedy="Check that it is the right file, and undamaged")
+    start = 0
+    while len(block) - start > MAX_LINE_BYTES:
+        end = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            line = first_line + block.count(b"\n", 0, start)
+            cause = f"the line is longer than {MAX_LINE_BYTES >> 20} MiB"
+            raise InputError(cause, file=path, line=line, remedy="Check that it is the right file")
+        start = end + 1
+    return block
+
+
+def _utf8(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
+    warned = False
+    for block in blocks:
+        if not block.isascii():
+            # Files that were joined have a byte-order mark at each joint.
+            block = re.sub(rb"(?m)^(?:\xef\xbb\xbf)+", b"", block)
+            try:
+                block.decode()
+            except UnicodeDecodeError:
+                if not warned:
+                    log.warning("%s is not UTF-8, so it is read as Windows-1252: check accented names", path)
+                warned = True
+                block = b"\n".join(map(_legacy_line, block.split(b"\n")))
+        yield block
+
+
+def _legacy_line(line: bytes) -> bytes:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return line.decode(encoding).encode()
+        except UnicodeDecodeError:
+            continue
+    return line.decode("latin-1").encode()
