@@ -35,3 +35,16 @@ def seconds(interval: NDArray[np.timedelta64]) -> Floats:
 
 def add_seconds(times: Times, shift_s: Floats) -> Times:
     return times + np.round(shift_s * 1e6).astype("timedelta64[us]")
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """Return `range(start, stop)` for each start and stop, joined."""
+    counts = stops - starts
+    return np.repeat(starts - offsets(counts)[:-1], counts) + np.arange(counts.sum())
+
+
+def ranks(order: Ints) -> Ints:
+    """Return the inverse of a permutation."""
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order))
+    return rank

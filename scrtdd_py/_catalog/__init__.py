@@ -1,6 +1,18 @@
 """What every reader makes and every locator returns."""
 
 from scrtdd_py._catalog.catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.differences import ClusterDiagnostics, DoubleDifferences, PairedPhases
 from scrtdd_py._catalog.relocation import EventOutcomes, PickOutcomes, Relocation
 
-__all__ = ["Catalog", "EventOutcomes", "Events", "PickOutcomes", "Picks", "Relocation", "Stations"]
+__all__ = [
+    "Catalog",
+    "ClusterDiagnostics",
+    "DoubleDifferences",
+    "EventOutcomes",
+    "Events",
+    "PairedPhases",
+    "PickOutcomes",
+    "Picks",
+    "Relocation",
+    "Stations",
+]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints, Texts, Times, offsets
+from scrtdd_py._arrays import Flags, Floats, Ints, Texts, Times, offsets, ranges
 from scrtdd_py._catalog.columns import TIME, Columns, optional, required
 
 
@@ -84,9 +84,7 @@ class Catalog:
 
     def pick_rows(self, events: Ints) -> Ints:
         """Return the rows of these events' picks, event by event."""
-        starts = self.pick_start[events]
-        counts = self.pick_start[events + 1] - starts
-        return np.repeat(starts - offsets(counts)[:-1], counts) + np.arange(counts.sum())
+        return ranges(self.pick_start[events], self.pick_start[events + 1])
 
     def select(self, events: Ints | Flags) -> "Catalog":
         """Return the catalog of these events, given as row numbers or as a mask. All stations stay."""

@@ -1,0 +1,37 @@
+"""Tables with one row per event pair, station and phase. Indices are rows of the catalog's tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints, Texts
+from scrtdd_py._catalog.columns import Columns, required
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PairedPhases(Columns):
+    """Which double differences to form."""
+
+    first_event: Ints = required(np.int32)
+    second_event: Ints = required(np.int32)
+    station: Ints = required(np.int32)
+    phase: Texts = required(object)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DoubleDifferences(PairedPhases):
+    """The residual is the first event's minus the second's; the distance is between the two."""
+
+    weight: Floats = required(float)
+    residual_s: Floats = required(float)
+    distance_km: Floats = required(float)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterDiagnostics:
+    """How one cluster's solve went. `log` has a line per iteration."""
+
+    number: int
+    initial: DoubleDifferences
+    final: DoubleDifferences
+    log: tuple[str, ...]
