@@ -108,7 +108,7 @@ def _unpacked(file: io.BufferedReader, path: FilePath) -> Iterator[bytes]:
             size += len(block)
             if size > min(MAX_UNPACKED_BYTES, 8 * BLOCK_BYTES + MAX_UNPACKED_RATIO * packed.count):
                 raise InputError(
-                    f"unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_UNPACKED_RATIO} times its size",
+                    f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_UNPACKED_RATIO} times its size",
                     file=path,
                     remedy="If it is what you meant to read, unpack it first",
                 )

@@ -1,0 +1,109 @@
+"""Finding a table's header row, its delimiter and the columns in it."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from scrtdd_py._errors import InputError
+from scrtdd_py._formats.column_types import Column, Number
+from scrtdd_py._text import TextFile
+
+MAX_LINES_ABOVE_HEADER = 1000
+
+_DELIMITERS = ",;\t| "
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_UNITS = {
+    **{unit: unit for unit in ("m", "km", "ft", "mi", "s", "ms", "m/s", "km/s")},
+    **dict.fromkeys(("metres", "meters"), "m"),
+    "feet": "ft",
+    "miles": "mi",
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    """`end` is where the rows start in the file's first block; `positions` are by column name."""
+
+    line: int
+    end: int
+    delimiter: str
+    cells: list[str]
+    positions: dict[str, int]
+
+
+def find_header(file: TextFile, columns: Sequence[Column]) -> Header:
+    """Return the row that names most of these columns."""
+    best = Header(1, 0, ",", [], {})
+    best_rank = (0, False)
+    for number, end, text in _leading_lines(file.head):
+        comment = text.lstrip().startswith("#")
+        if best_rank[0] > 1 and not comment and re.search(r"\d[.,:]\d", text):
+            break  # the data has begun
+        for delimiter in _DELIMITERS:
+            cells = _split(text.lstrip("# ") if delimiter == " " else text, delimiter)
+            positions = _positions(cells, columns)
+            # Prose may name the columns too, so a real delimiter and a row that is no comment count more.
+            rank = (len(positions), not comment and delimiter != " ")
+            if rank > best_rank or (rank == best_rank and comment and delimiter == best.delimiter):
+                best, best_rank = Header(number, end, delimiter, cells, positions), rank
+    return best
+
+
+def check_header(
+    file: TextFile, header: Header, required: Sequence[Column], optional: Sequence[Column]
+) -> None:
+    """Refuse a header that lacks a column, has one twice or states another unit."""
+    expected = f"The header must name {', '.join(column.name for column in required)}"
+    if not file.head.strip():
+        raise InputError("the file is empty", file=file.path, remedy=expected)
+    if not header.positions:
+        raise InputError("no header row was found", file=file.path, line=1, remedy=expected)
+
+    def refusal(cause: str, remedy: str) -> InputError:
+        return InputError(cause, file=file.path, line=header.line, remedy=remedy)
+
+    if missing := [column.name for column in required if column.name not in header.positions]:
+        found = ", ".join(cell.strip() for cell in header.cells)[:200]
+        raise refusal(f"no column {' or '.join(missing)} among {found}", expected)
+    keys = [_key(cell) for cell in header.cells]
+    for column in (*required, *optional):
+        if (position := header.positions.get(column.name)) is None:
+            continue
+        cell = header.cells[position].strip()
+        if keys.count(keys[position]) > 1:
+            raise refusal(f"there are two columns named {cell}", "Remove or rename one")
+        stated = _UNIT.search(cell.lower())
+        if isinstance(column, Number) and stated and _UNITS.get(stated[1], column.unit) != column.unit:
+            raise refusal(f"column '{cell}' is in {stated[1]}", f"Convert it to {column.unit}")
+
+
+def _leading_lines(block: bytes) -> Iterator[tuple[int, int, str]]:
+    start = 0
+    for number in range(1, MAX_LINES_ABOVE_HEADER + 2):
+        end = block.find(b"\n", start) + 1 or len(block)
+        if text := block[start:end].decode().rstrip("\n"):
+            yield number, end, text
+        start = end
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]", "", _UNIT.sub("", name[:200]).casefold())
+
+
+def _positions(cells: list[str], columns: Sequence[Column]) -> dict[str, int]:
+    keys = [_key(cell) for cell in cells]
+    positions = {}
+    for column in columns:
+        for name in map(_key, (column.name, *column.aliases)):
+            if name in keys:
+                positions[column.name] = keys.index(name)
+                break
+    return positions
