@@ -12,6 +12,7 @@ from scrtdd_py._config.profile import Profile
 from scrtdd_py._config.settings import HomogeneousModel, Pending, Settings
 from scrtdd_py._config.spelling import GENERAL_GROUPS, nearest, retirement
 from scrtdd_py._config.syntax import Entry, read_file
+from scrtdd_py._errors import InputError
 
 logger = logging.getLogger(__name__)
 
@@ -93,12 +94,14 @@ def _split_model_key(entry: Entry) -> tuple[str, str]:
     raise _misspelt(entry, f"{_MODEL}{name or 'MODEL'}.{meant}")
 
 
-def _misspelt(entry: Entry, meant: str) -> Exception:
+def _misspelt(entry: Entry, meant: str) -> InputError:
     return entry.error(f"{entry.key} is not a key", f"The nearest one is {meant}")
 
 
 def _check_foreign_key(entry: Entry) -> None:
     """Pass over another program's key, but not over a slip of the hand in one of ours."""
+    if entry.file is not None and entry.file.name == "global.cfg":
+        return
     first, _, rest = entry.key.partition(".")
     if rest.partition(".")[2] in _PROFILE_KEYS and nearest(first, ["profile"], likeness=0.8):
         raise _misspelt(entry, f"{_PROFILE}{rest}")
@@ -109,7 +112,7 @@ def _check_foreign_key(entry: Entry) -> None:
             logger.warning("%s is not a key of scrtdd-py, and is not used", entry.key)
         if meant:
             raise _misspelt(entry, meant)
-    elif entry.file.name != "global.cfg" and first not in GENERAL_GROUPS:
+    elif first not in GENERAL_GROUPS:
         if entry.key in _PROFILE_KEYS:
             logger.warning("%s", entry.error(f"{entry.key} is not used", f"Write {_PROFILE}NAME.{entry.key}"))
         elif meant := nearest(entry.key, _TOP_KEYS, likeness=0.9):

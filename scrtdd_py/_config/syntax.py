@@ -9,6 +9,7 @@ from pathlib import Path
 
 from scrtdd_py._config.places import find_path
 from scrtdd_py._errors import InputError
+from scrtdd_py._text import read_text
 
 logger = logging.getLogger(__name__)
 
@@ -53,8 +54,6 @@ def read_file(path: Path, entries: dict[str, Entry]) -> None:
 
 
 def _read(path: Path, entries: dict[str, Entry], prefix: str, including: tuple[Path, ...]) -> None:
-    from scrtdd_py._text import read_text
-
     groups: list[tuple[str, int]] = []
     for line, statement in _statements(read_text(path)):
         scope = groups[-1][0] if groups else prefix
