@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 _TOP_KEYS = tuple(dict(keys_of(Settings)))
 _PROFILE_KEYS = tuple(dict(keys_of(Profile)))
+_PROFILE_GROUPS = {key.partition(".")[0].lower() for key in _PROFILE_KEYS if "." in key}
 _MODEL_KEYS = tuple(dict(keys_of(HomogeneousModel)))
 _PROFILE = "profile."
 _MODEL = "ttt.homogeneous."
@@ -45,10 +46,10 @@ def load_settings(
     pending = Pending()
     dotted_names = _dotted_profile_names(entries)
     for key, entry in entries.items():
-        if key.startswith(_PROFILE):
+        if key.lower().startswith(_PROFILE):
             name, own_key = _split_profile_key(entry, dotted_names)
             pending.profiles.setdefault(name, {})[own_key] = entry
-        elif key.startswith(_MODEL) and key != f"{_MODEL}tables":
+        elif key.lower().startswith(_MODEL) and key != f"{_MODEL}tables":
             name, own_key = _split_model_key(entry)
             pending.homogeneous.setdefault(name, {})[own_key] = entry
         elif entry.file is None and (key in _PROFILE_KEYS or retirement(key)):
@@ -60,21 +61,20 @@ def load_settings(
 
 def _dotted_profile_names(keys: Iterable[str]) -> list[str]:
     """Find names such as "v1.2" by their tableType, which tells them from a name and a misspelt group."""
-    groups = {key.partition(".")[0].lower() for key in _PROFILE_KEYS if "." in key}
     names = [
         key.removeprefix(_PROFILE).removesuffix(".tableType")
         for key in keys
         if key.startswith(_PROFILE) and key.endswith(".tableType")
     ]
-    dotted = [name for name in names if "." in name and not groups.intersection(name.lower().split("."))]
+    dotted = [name for name in names if "." in name and _PROFILE_GROUPS.isdisjoint(name.lower().split("."))]
     return sorted(dotted, key=len, reverse=True)
 
 
 def _split_profile_key(entry: Entry, dotted_names: list[str]) -> tuple[str, str]:
-    rest = entry.key.removeprefix(_PROFILE)
+    rest = entry.key[len(_PROFILE) :]
     name = next((name for name in dotted_names if rest.startswith(f"{name}.")), rest.partition(".")[0])
     key = rest[len(name) + 1 :]
-    if name and (key in _PROFILE_KEYS or retirement(key)):
+    if entry.key.startswith(_PROFILE) and name and (key in _PROFILE_KEYS or retirement(key)):
         return name, key
     if rest in _PROFILE_KEYS or not name or not key:
         raise entry.error(
@@ -85,8 +85,8 @@ def _split_profile_key(entry: Entry, dotted_names: list[str]) -> tuple[str, str]
 
 
 def _split_model_key(entry: Entry) -> tuple[str, str]:
-    name, _, key = entry.key.removeprefix(_MODEL).rpartition(".")
-    if name and key in _MODEL_KEYS:
+    name, _, key = entry.key[len(_MODEL) :].rpartition(".")
+    if entry.key.startswith(_MODEL) and name and key in _MODEL_KEYS:
         return name, key
     if not name and nearest(key, ["tables"], likeness=0.8):
         raise _misspelt(entry, f"{_MODEL}tables")
@@ -108,6 +108,8 @@ def _check_foreign_key(entry: Entry) -> None:
     if entry.file is None:
         if first in GENERAL_GROUPS:
             meant = nearest(entry.key, ["connection.server"], likeness=0.9)
+        elif first.lower() in _PROFILE_GROUPS:
+            meant = nearest(entry.key, _PROFILE_KEYS)
         elif not (meant := nearest(entry.key, _TOP_KEYS + _PROFILE_KEYS, likeness=0.8)):
             logger.warning("%s is not a key of scrtdd-py, and is not used", entry.key)
         if meant:

@@ -93,6 +93,8 @@ def test_paths_from_the_working_directory_then_beside_the_file(load, tmp_path, m
         ("profile.a.tabletype", "profile.a.tableType"),
         ("profile.a.minNumPhases", "profile.a.doubleDifferenceSystem.eventFiltering.minNumPhases"),
         ("profile.solver.weighting", "profile.NAME.solver.weighting"),
+        ("PROFILE.a.TABLETYPE", "profile.a.tableType"),
+        ("TTT.Homogeneous.m.radius", "ttt.homogeneous.m.radius"),
         ("profiles.a.tableType", "profile.a.tableType"),
         ("ttt.homogeneous.m.p-velocity", "ttt.homogeneous.m.P-velocity"),
         ("ttt.homogeneous.m.vs", "ttt.homogeneous.m.S-velocity"),
@@ -109,6 +111,7 @@ def test_misspelt_key_in_a_file(load, key, meant):
         ("solver.weigthing", "solver.weighting"),
         ("dampingFactor", "solver.dampingFactor"),
         ("agencyId", "agencyID"),
+        ("solver.type", "solver.solverType"),
     ],
 )
 def test_misspelt_override(key, meant):
