@@ -17,11 +17,12 @@ log = logging.getLogger(__name__)
 
 FilePath: TypeAlias = str | PathLike[str]
 
-BLOCK_BYTES = 2 << 20
+BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 16 << 30
 # Catalogs shrink 5 to 30 times. The ratio refuses a runaway file long before the size does.
 MAX_UNPACKED_RATIO = 300
+_ALWAYS_UNPACKED_BYTES = 16 << 20
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -45,6 +46,8 @@ _BINARY_KINDS = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF document",
 }
+# What a byte that is not UTF-8, and was decoded to a surrogate, means in Windows-1252.
+_LEGACY_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class TextFile:
@@ -106,7 +109,7 @@ def _unpacked(file: io.BufferedReader, path: FilePath) -> Iterator[bytes]:
     with gzip.GzipFile(fileobj=packed, mode="rb") as unpacked:
         while block := unpacked.read(BLOCK_BYTES):
             size += len(block)
-            if size > min(MAX_UNPACKED_BYTES, 8 * BLOCK_BYTES + MAX_UNPACKED_RATIO * packed.count):
+            if size > min(MAX_UNPACKED_BYTES, _ALWAYS_UNPACKED_BYTES + MAX_UNPACKED_RATIO * packed.count):
                 raise InputError(
                     f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_UNPACKED_RATIO} times its size",
                     file=path,
@@ -152,7 +155,7 @@ def _whole_lines(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
     for block in blocks:
         if len(waiting) >= BLOCK_BYTES // 2:
             # A carriage return at the very end may be half of a line end.
-            end = max(waiting.rfind(b"\n"), waiting.rstrip(b"\r").rfind(b"\r")) + 1
+            end = waiting.rfind(b"\n") + 1 or waiting.rstrip(b"\r").rfind(b"\r") + 1
             if end:
                 lines = _checked(waiting[:end], line, path)
                 yield lines
@@ -197,14 +200,5 @@ def _utf8(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
                 if not warned:
                     log.warning("%s is not UTF-8, so it is read as Windows-1252: check accented names", path)
                 warned = True
-                block = b"\n".join(map(_legacy_line, block.split(b"\n")))
+                block = block.decode(errors="surrogateescape").translate(_LEGACY_LETTERS).encode()
         yield block
-
-
-def _legacy_line(line: bytes) -> bytes:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1").encode()

@@ -25,10 +25,10 @@ class Coded(NamedTuple):
     """A column of texts as its categories, and each row's index into them."""
 
     names: list[str]
-    index: Ints
+    indices: Ints
 
     def texts(self) -> Texts:
-        cells: Texts = np.array(self.names, object)[self.index]
+        cells: Texts = np.array(self.names, object).take(self.indices)
         return cells
 
 
@@ -181,12 +181,12 @@ class Categories(Gatherer):
 
     def accepts(self, parsed: Any) -> bool:
         return self._blank or all(
-            parse_text(cell) for chunk in parsed.chunks for cell in chunk.dictionary.to_pylist()
+            all(map(str.strip, chunk.dictionary.to_pylist())) for chunk in parsed.chunks
         )
 
     def add_parsed(self, parsed: Any) -> None:
         for chunk in parsed.chunks:
-            numbers = np.array([self._number(cell) for cell in chunk.dictionary.to_pylist()], np.int32)
+            numbers = np.array(list(map(self._number, chunk.dictionary.to_pylist())), np.int32)
             self._parts.append(numbers.take(_view(chunk.indices, np.int32)))
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
@@ -196,10 +196,9 @@ class Categories(Gatherer):
         return Coded(list(self._numbers), _joined(self._parts, np.int32))
 
     def _number(self, cell: str) -> int:
-        text = parse_text(cell)
-        if not (text or self._blank):
+        if not (self._blank or cell.strip()):
             raise CellError("is empty", "Fill it in, or remove the row")
-        return self._numbers.setdefault(text, len(self._numbers))
+        return self._numbers.setdefault(parse_text(cell), len(self._numbers))
 
 
 def arrow_type(column: Column, zone: str | None) -> Any:

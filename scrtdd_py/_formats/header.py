@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.column_types import Column, Number
@@ -11,11 +12,13 @@ from scrtdd_py._text import TextFile
 
 MAX_LINES_ABOVE_HEADER = 1000
 
+_MAX_NUMERIC_TITLE_ROWS = 20
 _DELIMITERS = ",;\t| "
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _UNITS = {
-    **{unit: unit for unit in ("m", "km", "ft", "mi", "s", "ms", "m/s", "km/s")},
+    **{unit: unit for unit in ("m", "km", "ft", "mi", "s", "ms", "m/s", "km/s", "degrees", "utc")},
     **dict.fromkeys(("metres", "meters"), "m"),
+    "deg": "degrees",
     "feet": "ft",
     "miles": "mi",
 }
@@ -30,24 +33,37 @@ class Header:
     delimiter: str
     cells: list[str]
     positions: dict[str, int]
+    units: Sequence[str] = ()
 
 
 def find_header(file: TextFile, columns: Sequence[Column]) -> Header:
     """Return the row that names most of these columns."""
     best = Header(1, 0, ",", [], {})
-    best_rank = (0, False)
+    best_rank, rows_of_numbers = (0, False), 0
     for number, end, text in _leading_lines(file.head):
         comment = text.lstrip().startswith("#")
-        if best_rank[0] > 1 and not comment and re.search(r"\d[.,:]\d", text):
-            break  # the data has begun
+        if not comment and re.search(r"\d[.,:;\t]\s*-?\d", text):
+            rows_of_numbers += 1
+            if best_rank[0] >= min(len(columns), 3) or rows_of_numbers > _MAX_NUMERIC_TITLE_ROWS:
+                break  # the data has begun
         for delimiter in _DELIMITERS:
-            cells = _split(text.lstrip("# ") if delimiter == " " else text, delimiter)
+            cells = _split(text.expandtabs(1).strip("# ") if delimiter == " " else text, delimiter)
             positions = _positions(cells, columns)
             # Prose may name the columns too, so a real delimiter and a row that is no comment count more.
             rank = (len(positions), not comment and delimiter != " ")
             if rank > best_rank or (rank == best_rank and comment and delimiter == best.delimiter):
                 best, best_rank = Header(number, end, delimiter, cells, positions), rank
-    return best
+    return _with_units_row(best, file.head)
+
+
+def _with_units_row(header: Header, block: bytes) -> Header:
+    """Take a row of units below the names as part of the header."""
+    end = block.find(b"\n", header.end) + 1
+    cells = _split(block[header.end : end].decode().rstrip("\n"), header.delimiter)
+    units = [cell.strip("()[] ").lower() for cell in cells]
+    if not any(unit in _UNITS for unit in units) or re.search(r"\d", "".join(units)):
+        return header
+    return replace(header, end=end, units=units)
 
 
 def check_header(
@@ -73,9 +89,10 @@ def check_header(
         cell = header.cells[position].strip()
         if keys.count(keys[position]) > 1:
             raise refusal(f"there are two columns named {cell}", "Remove or rename one")
-        stated = _UNIT.search(cell.lower())
-        if isinstance(column, Number) and stated and _UNITS.get(stated[1], column.unit) != column.unit:
-            raise refusal(f"column '{cell}' is in {stated[1]}", f"Convert it to {column.unit}")
+        stated = [*_UNIT.findall(cell.lower()), *header.units[position : position + 1]]
+        for unit in filter(_UNITS.__contains__, stated):
+            if isinstance(column, Number) and column.unit in _UNITS and _UNITS[unit] != column.unit:
+                raise refusal(f"column '{cell}' is in {unit}", f"Convert it to {column.unit}")
 
 
 def _leading_lines(block: bytes) -> Iterator[tuple[int, int, str]]:
@@ -94,6 +111,7 @@ def _split(text: str, delimiter: str) -> list[str]:
         return []
 
 
+@lru_cache(maxsize=1024)
 def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", name[:200]).casefold())
 

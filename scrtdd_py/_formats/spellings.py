@@ -1,6 +1,7 @@
 """What one cell means: numbers, times and texts as people and spreadsheets spell them."""
 
 import re
+import unicodedata
 from datetime import datetime, timedelta
 
 
@@ -17,7 +18,7 @@ ISO_REMEDY = "Write times like 2020-01-31T12:00:05.25Z, and in a spreadsheet kee
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _FORMULA = re.compile(r"'*[=+\-@]")
 _HARMLESS = re.compile(r"--?|-\d+(\.\d+)?")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
@@ -44,18 +45,20 @@ def protect_text(text: str) -> str:
 
 def parse_text(cell: str) -> str:
     text = cell.strip()
-    if text.startswith("'") and _FORMULA.match(text):
-        return text[1:]
-    if text.startswith("=") and (formula := _TEXT_FORMULA.fullmatch(text)):
+    if text[:1] not in "'=":
+        return text
+    if formula := _TEXT_FORMULA.fullmatch(text):
         return formula[1]
-    return text
+    return text.removeprefix("'") if _FORMULA.match(text) else text
 
 
 def decimal_mark(cells: list[str]) -> str:
     """Return the decimal mark that most of these numbers use. 1,234 only breaks a tie."""
 
     def votes(mark: str) -> tuple[int, int]:
-        using = [cell.strip() for cell in cells if re.search(rf"[{mark}]\d+\s*$", cell)]
+        using = [
+            cell.strip() for cell in cells if mark in cell and cell.rpartition(mark)[2].strip().isdigit()
+        ]
         return sum(not _MAYBE_THOUSANDS.fullmatch(cell) for cell in using), len(using)
 
     return max(".,", key=votes)
@@ -66,7 +69,7 @@ def parse_number(cell: str, mark: str, hemispheres: str = "") -> float:
 
     `mark` is the file's decimal mark; `hemispheres` has the letters for plus and minus, such as "NS".
     """
-    text = cell.strip().lstrip("'").replace("−", "-").replace("–", "-")
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("−", "-").replace("–", "-")
     if text.lower() in BLANKS:
         return float("nan")
     if hemispheres:

@@ -26,7 +26,7 @@ _SWAPPED = "Check the value, and that latitude and longitude are not swapped"
 _LATITUDE = Number("latitude", ("lat",), -90, 90, "degrees", hemispheres="NS", range_remedy=_SWAPPED)
 _LONGITUDE = Number("longitude", ("lon", "long"), -360, 360, "degrees", hemispheres="EW")
 _DEPTH = Number(
-    "depth", ("depth_km",), -10, 800, "km", range_remedy="If depths are in metres, give them in km"
+    "depth", ("depth_km",), -100, 1000, "km", range_remedy="If depths are in metres, give them in km"
 )
 _ELEVATION = Number("elevation", ("elevation_m", "elev"), -15_000, 9000, "m")
 _TIME = Time("isotime", ("time",))
@@ -52,6 +52,7 @@ _LAYOUTS: dict[str, tuple[list[Column], list[Column]]] = {
     ),
 }
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
+_FLOAT_ID = re.compile(r"\d+[.,]0+")
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
 
 
@@ -122,8 +123,11 @@ def _events(table: Table) -> Events:
         row = int(np.argmax(index != np.arange(len(table))))
         cause = f"event ID '{names[index[row]]}' is already on line {table.line(int(index[row]))}"
         raise table.error(row, cause, "Give each event its own ID, or remove the repeat")
+    if all(map(_FLOAT_ID.fullmatch, names)):
+        whole = [name.replace(",", ".").partition(".")[0] for name in names]
+        names = whole if len(set(whole)) == len(names) else names
     return Events(
-        id=table.texts("id"),
+        id=np.array(names, object),
         time=table.times("isotime"),
         latitude=table.numbers("latitude"),
         longitude=table.numbers("longitude"),
@@ -146,7 +150,7 @@ def _match(wanted: Sequence[_Key], known: Sequence[_Key], loosen: Callable[[_Key
         similar = defaultdict(list)
         for row, key in enumerate(known):
             similar[loosen(key)].append(row)
-        for number in np.flatnonzero(rows < 0):
+        for number in np.flatnonzero(rows < 0).tolist():
             if len(candidates := similar[loosen(wanted[number])]) == 1:
                 rows[number] = candidates[0]
     return rows
@@ -175,8 +179,12 @@ def _station_codes(table: Table) -> tuple[list[_Codes], Ints]:
     """Return the distinct network, station and location codes, and each row's index into them."""
     columns = [table.coded(column.name) for column in (_NETWORK, _STATION, _LOCATION)]
     sizes = [len(column.names) for column in columns]
-    key = (columns[0].index.astype(np.int64) * sizes[1] + columns[1].index) * sizes[2] + columns[2].index
+    key = columns[0].indices.astype(np.int64)
+    for column in columns[1:]:
+        key *= len(column.names)
+        key += column.indices
     combinations = sizes[0] * sizes[1] * sizes[2]
+    index: Ints
     if combinations <= 1 << 22:  # counting is several times as fast as sorting
         present = np.bincount(key, minlength=combinations) > 0
         distinct, index = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(key)
@@ -202,6 +210,11 @@ def _stations(table: Table, phases: Table) -> tuple[Stations, Ints]:
     known = list(first_row)
     picked, index = _station_codes(phases)
     rows = _match(picked, known, lambda codes: tuple(_as_number(code).upper() for code in codes))
+    for (_, _, picked_location), row in zip(picked, rows.tolist(), strict=True):
+        if (
+            row >= 0 and known[row][2] and picked_location == f"0{known[row][2]}"
+        ):  # the station file lost the zero
+            known[row] = (known[row][0], known[row][1], picked_location)
     unknown = sorted({picked[number] for number in np.flatnonzero(rows < 0)})
     appended = {codes: row for row, codes in enumerate(unknown, len(known))}
     rows[rows < 0] = [appended[picked[number]] for number in np.flatnonzero(rows < 0)]
