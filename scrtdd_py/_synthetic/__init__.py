@@ -1,0 +1,1 @@
+"""Made-up catalogs whose true hypocentres are known."""
