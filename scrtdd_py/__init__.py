@@ -1,3 +1,47 @@
-"""Double-difference earthquake relocation."""
+"""Double-difference earthquake relocation.
+
+>>> catalog = scrtdd_py.read_catalog("station.csv,event.csv,phase.csv")
+>>> relocation = scrtdd_py.relocate(catalog, velocity_model="velocity.csv")
+>>> scrtdd_py.write_catalog(relocation, "out")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Catalog",
+    "Events",
+    "InputError",
+    "OutputError",
+    "Picks",
+    "Relocation",
+    "ScrtddError",
+    "Stations",
+    "read_catalog",
+    "relocate",
+    "write_catalog",
+]
+
+from scrtdd_py._errors import InputError, OutputError, ScrtddError
+
+if TYPE_CHECKING:
+    from scrtdd_py._api.catalogs import read_catalog, write_catalog
+    from scrtdd_py._api.relocating import relocate
+    from scrtdd_py._catalog import Catalog, Events, Picks, Relocation, Stations
+else:
+    # Imported on first use, so that the command line starts without NumPy.
+    _HOMES = {
+        **dict.fromkeys(("Catalog", "Events", "Picks", "Relocation", "Stations"), "_catalog"),
+        **dict.fromkeys(("read_catalog", "write_catalog"), "_api.catalogs"),
+        "relocate": "_api.relocating",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,52 @@
+"""Which profile a catalog is relocated with."""
+
+import logging
+
+import numpy as np
+
+from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._config import Profile, Settings
+from scrtdd_py._errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def choose_profile(settings: Settings, name: str | None, catalog: Catalog, *, has_model: bool) -> Profile:
+    """Return the named profile, else the first active one that holds the catalog, else the defaults.
+
+    The defaults name no usable travel times, so they need `has_model`, or a tableType among the overrides.
+    """
+    if name is not None:
+        return settings.profile(name)
+    latitude, longitude = _centre(catalog)
+    for active in settings.active_profiles:
+        profile = settings.profile(active)
+        if profile.contains(latitude, longitude):
+            log.info("Using the profile %s", active)
+            return profile
+    outside = (
+        f"the catalog's centre ({latitude:.3f}, {longitude:.3f}) is in the region of no active profile "
+        f"({', '.join(settings.active_profiles)})"
+    )
+    defaults = settings.profile(None)
+    if has_model or "table_type" in defaults.model_fields_set:
+        if settings.active_profiles:
+            log.warning("%s, so the default settings are used", outside)
+        elif settings.profile_names:
+            names = ", ".join(settings.profile_names)
+            log.warning(
+                "no profile is active, so the default settings are used. --profile chooses: %s", names
+            )
+        return defaults
+    known = f"one of {', '.join(settings.profile_names)}" if settings.profile_names else "a --config-file"
+    raise InputError(
+        outside if settings.active_profiles else "there is no velocity model and no active profile",
+        remedy=f"Give --velocity-model FILE (CSV with depth,vp,vs), or --profile with {known}",
+    )
+
+
+def _centre(catalog: Catalog) -> tuple[float, float]:
+    """Return the median epicentre, taken of unit vectors so that it holds across the date line."""
+    x, y, z = np.median(Places.of_events(catalog.events).axes[:, 2], axis=0)
+    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))

@@ -1,0 +1,96 @@
+"""Relocate a catalog."""
+
+from collections.abc import Mapping
+from numbers import Integral
+
+import numpy as np
+
+from scrtdd_py._api.paths import FilePaths, listed_paths
+from scrtdd_py._api.profiles import choose_profile
+from scrtdd_py._api.travel_times import VelocityModel, load_travel_times
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._config import load_settings
+from scrtdd_py._errors import InputError
+from scrtdd_py._kernels import using_threads
+from scrtdd_py._locators.multi_event import MultiEvent
+
+
+def relocate(
+    catalog: Catalog,
+    *,
+    velocity_model: VelocityModel | None = None,
+    profile: str | None = None,
+    config_files: FilePaths = (),
+    settings: Mapping[str, object] | None = None,
+    threads: int | None = None,
+) -> Relocation:
+    """Relocate a catalog's events relative to one another, by double differences.
+
+    For neighbouring events i and j picked at station k, the hypocentres and origin times are moved to fit
+
+        (t_ik − t_jk) observed − (t_ik − t_jk) computed = 0
+
+    in which the errors of the path that the two rays share cancel (Waldhauser & Ellsworth, 2000).
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The events at their starting places, with picks and stations. It is not changed.
+    velocity_model : str, path or rows of (depth, vp, vs), optional
+        Flat layers: a CSV file with the columns ``depth,vp,vs``, or its rows. Depth is the layer's top in
+        km below sea level, and speeds are in km/s. It takes the place of the profile's travel times.
+    profile : str, optional
+        The name of a configured profile. Without it, the first of ``activeProfiles`` whose region holds
+        the catalog's centre is used, and failing that the defaults.
+    config_files : list of paths, optional
+        Configuration files in SeisComP's syntax, read after SeisComP's own. A later one wins.
+    settings : dict, optional
+        Configuration keys that win over all files, such as ``{"solver.weighting": "classic"}``.
+    threads : int, optional
+        The most threads to use. The default is one per core. The result does not depend on it.
+
+    Returns
+    -------
+    relocation : Relocation
+        Every event and pick, row for row with the input. ``relocation.catalog`` has the new hypocentres;
+        ``relocation.events.relocated`` says which moved, and ``.reason`` why the others did not.
+
+    Raises
+    ------
+    InputError
+        If the catalog, the velocity model or the configuration cannot be used.
+    """
+    _check_catalog(catalog)
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
+    configuration = load_settings(listed_paths(config_files), settings or {})
+    chosen = choose_profile(configuration, profile, catalog, has_model=velocity_model is not None)
+    locator = MultiEvent(chosen, load_travel_times(configuration, chosen, velocity_model))
+    with using_threads(threads):
+        return locator.locate(catalog)
+
+
+def _check_catalog(catalog: Catalog) -> None:
+    """Refuse what no reader would have made. Kernels do not check their indices."""
+    if not isinstance(catalog, Catalog):
+        remedy = "Pass the result of read_catalog, or a relocation's .catalog"
+        raise InputError(f"relocate takes a Catalog, not a {type(catalog).__name__}", remedy=remedy)
+    events, picks, stations = catalog.events, catalog.picks, catalog.stations
+    if not len(events) or not len(picks):
+        raise InputError(f"the catalog is empty: it has {len(events)} events and {len(picks)} picks")
+    faults = {
+        "picks.event[{}] is not a row of the events": (picks.event < 0) | (picks.event >= len(events)),
+        "picks.station[{}] is not a row of the stations": (picks.station < 0)
+        | (picks.station >= len(stations)),
+        "picks.time[{}] is missing": np.isnat(picks.time),
+        "events.time[{}] is missing": np.isnat(events.time),
+        "events.latitude[{}] is not from -90 to 90": ~(np.abs(events.latitude) <= 90),
+        "events.longitude[{}] is not from -360 to 360": ~(np.abs(events.longitude) <= 360),
+        "events.depth_km[{}] is not from -10 to 800": ~((events.depth_km >= -10) & (events.depth_km <= 800)),
+        "stations.latitude[{}] is not from -90 to 90": np.abs(stations.latitude) > 90,
+    }
+    for cause, faulty in faults.items():
+        if faulty.any():
+            raise InputError(cause.format(np.argmax(faulty)))
+    if len(set(events.id.tolist())) < len(events):
+        raise InputError("events.id has repeats", remedy="Give each event its own ID")
