@@ -1,0 +1,69 @@
+"""What the user sees on standard error: the log and the progress."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from scrtdd_py._progress import watching_progress
+
+# By SeisComP's verbosity, 0 to 4.
+_LEVELS = (logging.CRITICAL, logging.ERROR, logging.WARNING, logging.INFO, logging.DEBUG)
+
+
+def say(text: str) -> None:
+    """Print to standard error. If nobody reads that any more, the work goes on."""
+    # Looked up at each call, because the progress display puts its own stream there.
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(text, file=sys.stderr, flush=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "" if getattr(record, "notice", False) else f"{record.levelname.lower()}: "
+        say(prefix + self.format(record))
+
+
+@contextmanager
+def showing_log(verbosity: int) -> Iterator[None]:
+    logger, handler = logging.getLogger("scrtdd_py"), _Handler()
+    level = logger.level
+    logger.setLevel(_LEVELS[min(verbosity, len(_LEVELS) - 1)])
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def showing_progress(wanted: bool) -> Iterator[None]:
+    """On a terminal, show the current stage in one line that is gone at the end."""
+    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    display = Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    )
+    task = display.add_task("Starting", total=1)
+
+    def show(stage: str, done: float | None) -> None:
+        # A task that has once been complete stops its clock, and update() cannot take a total away.
+        display.tasks[0].total = None if done is None else 1
+        display.update(task, description=stage, completed=min(done or 0, 0.999))
+
+    show("Starting", None)
+    with display, watching_progress(show):
+        yield

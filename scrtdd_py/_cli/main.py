@@ -1,0 +1,109 @@
+"""Run one job, and turn whatever ends it into a message and an exit status."""
+
+import gc
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from scrtdd_py._cli.arguments import parse_arguments
+from scrtdd_py._cli.console import say, showing_log, showing_progress
+from scrtdd_py._cli.outcome import Outcome
+from scrtdd_py._errors import ScrtddError
+
+FAILURE_STATUS, NO_RESULT_STATUS = 1, 3
+# As a shell reports a process that the signal ended.
+INTERRUPTED_STATUS, BROKEN_PIPE_STATUS, TERMINATED_STATUS = 130, 141, 143
+
+# The module that has each job's function. Only the one that is needed is imported.
+_JOB_MODULES = {"reloc_catalog": "relocating", "dump_clusters": "relocating", "synthesize": "synthesizing"}
+
+
+class _Terminated(BaseException):
+    """Unwinds the stack on SIGTERM as KeyboardInterrupt does on Ctrl-C, so that partial files go."""
+
+
+def run() -> NoReturn:
+    """The program's entry point: `main`, with the settings that belong to a whole process."""
+    # Our own threads do the work. Those of BLAS would only cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    signal.signal(signal.SIGTERM, _terminate)
+    status = main(sys.argv[1:])
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            # Nobody is reading, as after `| head`. Python would flush again at exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # spares the exit a search for garbage
+    sys.exit(status)
+
+
+def main(argv: Sequence[str]) -> int:
+    """Do what the arguments ask, and return the exit status."""
+    try:
+        arguments = parse_arguments(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        return _run_job(arguments)
+    except (Exception, KeyboardInterrupt, _Terminated) as error:
+        if arguments.debug:
+            import traceback
+
+            say(traceback.format_exc().rstrip())
+        message, status = _explain(error)
+        say(message)
+        return status
+
+
+def _run_job(arguments: Namespace) -> int:
+    verbosity = (
+        4 if arguments.debug else 0 if arguments.quiet else arguments.verbosity + arguments.more_verbose
+    )
+    with (
+        showing_log(verbosity if arguments.console or arguments.debug else 0),
+        showing_progress(verbosity >= 2),
+    ):
+        from scrtdd_py._kernels import using_threads
+
+        job = getattr(import_module(f"scrtdd_py._cli.{_JOB_MODULES[arguments.job]}"), arguments.job)
+        with using_threads(arguments.threads):
+            outcome: Outcome = job(arguments)
+    if verbosity >= 2:
+        say("\n".join(outcome.summary))
+    if outcome.failure:
+        say(f"error: {outcome.failure}")
+        return NO_RESULT_STATUS
+    return 0
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    # Compiled code and imports wrap a signal's exception in one of their own.
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, KeyboardInterrupt):
+            return "Interrupted.", INTERRUPTED_STATUS
+        if isinstance(cause, _Terminated):
+            return "Terminated.", TERMINATED_STATUS
+        cause = cause.__context__
+    if isinstance(error, ScrtddError):
+        return f"error: {error}", FAILURE_STATUS
+    if isinstance(error, BrokenPipeError):
+        return "error: the reader of the output has gone", BROKEN_PIPE_STATUS
+    if isinstance(error, MemoryError):
+        return (
+            "error: out of memory. Work on fewer events at a time, or lower maxNumNeighbours",
+            FAILURE_STATUS,
+        )
+    first_line = str(error).strip().partition("\n")[0]
+    return f"error: unexpected {type(error).__name__}: {first_line}. --debug shows where", FAILURE_STATUS
+
+
+def _terminate(_signal: int, _frame: object) -> NoReturn:
+    raise _Terminated

@@ -1,0 +1,75 @@
+"""The few lines that end a run."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Texts
+from scrtdd_py._catalog import Relocation
+from scrtdd_py._catalog.geometry import Places
+
+_MOST_LISTED = 5
+
+
+def describe_relocation(relocation: Relocation) -> list[str]:
+    events, picks = relocation.events, relocation.picks
+    moved = events.relocated
+    lines = [
+        describe_clusters([size for size in np.bincount(events.cluster)[1:].tolist() if size]),
+        _line("Events", f"{moved.sum():,} of {len(events):,} relocated"),
+        *_by_reason(events.reason[~moved], "not moved"),
+        _line("Picks", f"{picks.used.sum():,} of {len(picks):,} used"),
+        *_by_reason(picks.reason[~picks.used], "unused"),
+    ]
+    if not moved.any():
+        return lines
+    start, final = (Places.of_events(c.events).take(moved) for c in (relocation.start, relocation.catalog))
+    east, north, down = 1000 * start.offset_to(final).T
+    differences_s = relocation.start_double_difference_s, relocation.final_double_difference_s
+    rms_s = _median(events.start_rms_s[moved]), _median(events.final_rms_s[moved])
+    shift_m = _median(np.hypot(east, north)), _median(np.abs(down))
+    return [
+        *lines,
+        _line("Residuals", f"double differences {_change(*differences_s)} (median size)"),
+        _line("", f"travel times {_change(*rms_s)} (median event RMS)"),
+        _line("Shift", f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"),
+    ]
+
+
+def describe_clusters(sizes: Sequence[int]) -> str:
+    if not sizes:
+        return _line("Clusters", "none")
+    listed = ", ".join(f"{size:,}" for size in sorted(sizes, reverse=True)[:_MOST_LISTED])
+    more = ", ..." if len(sizes) > _MOST_LISTED else ""
+    return _line("Clusters", f"{len(sizes):,} ({listed}{more} events)")
+
+
+def describe_files(written: Sequence[Path]) -> list[str]:
+    """Name each file, or only its folder where that has many."""
+    counts = Counter(path.parent for path in written)
+    names = [str(path) for path in written if counts[path.parent] <= _MOST_LISTED]
+    names += [f"{count:,} files in {folder}/" for folder, count in counts.items() if count > _MOST_LISTED]
+    return [_line("" if number else "Written", name) for number, name in enumerate(names)]
+
+
+def commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:
+    return Counter(reasons.tolist()).most_common()
+
+
+def _by_reason(reasons: Texts, outcome: str) -> list[str]:
+    return [_line("", f"{count:,} {outcome}: {reason}") for reason, count in commonest_reasons(reasons)]
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _change(start_s: float, final_s: float) -> str:
+    return f"{1000 * start_s:,.1f} -> {1000 * final_s:,.1f} ms"
+
+
+def _line(label: str, text: str) -> str:
+    return f"{label:<10} {text}"

@@ -1,0 +1,150 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scrtdd_py import read_catalog
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._cli import relocating
+from scrtdd_py._cli.main import main
+
+RESULTS = ["reloc-event.csv", "reloc-phase.csv", "reloc-station.csv"]
+MODEL = "--velocity-model in/velocity.csv"
+RELOCATE = f"--reloc-catalog in/station.csv,in/event.csv,in/phase.csv {MODEL} --output-dir out"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command line beside a catalog in the folder `in`. Return the status and standard error."""
+
+    def run(line, *more):
+        status = main([*line.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        assert out == ""
+        return status, err
+
+    monkeypatch.chdir(tmp_path)
+    assert run("--synthesize in --events 60")[0] == 0
+    return run
+
+
+def names_in(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def rows_in(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def distances_m(folder, other):
+    first, second = (read_catalog(source).events for source in (folder, other))
+    rows = [first.id.tolist().index(name) for name in second.id]
+    offset_km = Places.of_events(first).take(rows).offset_to(Places.of_events(second))
+    return 1000 * np.linalg.norm(offset_km, axis=1)
+
+
+def test_a_run_writes_three_files_and_a_summary_that_agrees_with_them(cli):
+    with Path("in/phase.csv").open("a") as file:
+        file.write(f"1,{rows_in('in/phase.csv')[0]['isotime']},,,P,XX,LOST,,\n")
+    status, err = cli(RELOCATE)
+    assert (status, names_in("out")) == (0, RESULTS)
+    moved = sum(row["relocated"] == "true" for row in rows_in("out/reloc-event.csv"))
+    assert moved > 50
+    assert f"{moved} of 60 relocated" in err
+    assert "1 unused: unknown station" in err
+    assert any(line.startswith("warning: ") and "LOST" in line for line in err.splitlines())
+    assert "out/reloc-phase.csv" in err
+    assert "\x1b" not in err
+    assert cli(RELOCATE, "-q") == (0, "")
+    assert "warning" not in cli(RELOCATE, "--console=0")[1]
+
+
+def test_an_input_is_never_overwritten_and_that_is_known_before_the_work(cli, monkeypatch):
+    cli(RELOCATE)
+    monkeypatch.setattr(relocating, "MultiEvent", None)
+    status, err = cli(f"--reloc-catalog out {MODEL} --output-dir out")
+    assert status == 1
+    assert "input would be overwritten" in err
+
+
+def test_when_no_event_moves_the_files_are_written_and_the_status_says_so(cli):
+    status, err = cli(RELOCATE, "--doubleDifferenceSystem.eventFiltering.minNumPhases=500")
+    assert (status, names_in("out")) == (3, RESULTS)
+    reason = rows_in("out/reloc-event.csv")[0]["reason"]
+    assert err.endswith(f"error: no event could be relocated. The reason for 60 of 60: {reason}\n")
+
+
+def test_dumped_clusters_give_the_result_of_a_plain_run(cli):
+    classic = "--solver.weighting=classic"
+    assert cli(f"--dump-clusters in {MODEL} --output-dir pairs {classic}")[0] == 0
+    assert names_in("pairs") == [f"cluster-1-{name}.csv" for name in ("event", "pair", "phase", "station")]
+    assert cli(RELOCATE, classic)[0] == 0
+    assert (
+        cli(f"--reloc-catalog in {MODEL} --output-dir again --clusters pairs/cluster-1-pair.csv", classic)[0]
+        == 0
+    )
+    assert distances_m("out", "again").max() < 1
+
+
+def test_rtdds_own_configuration_and_pairs_give_its_result_and_its_diagnostics(cli, shared):
+    data = shared / "data/seiscomp"
+    theirs = data / "reloc-catalog/diagnostics"
+    status, _ = cli(
+        "--output-dir out --dump-diagnostics",
+        *("--reloc-catalog", data / "dump-catalog", "--clusters", theirs / "cluster-1-pair.csv"),
+        *("--config-file", data / "global.cfg", "--config-file", data / "scrtdd.cfg"),
+    )
+    assert status == 0
+    assert np.median(distances_m("out", data / "reloc-catalog")) < 10
+    (ours,) = Path("out").glob("multievent_*")
+    assert set(names_in(ours)) >= set((theirs / "all-file-names.txt").read_text().split())
+    for path in theirs.glob("*.csv"):
+        assert (ours / path.name).read_text().splitlines()[0] == path.read_text().splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted."),
+        (MemoryError(), 1, "error: out of memory"),
+        (BrokenPipeError(), 141, "error: the reader"),
+        (OSError(28, "No space left on device"), 1, "error: out/reloc-station.csv: cannot be written"),
+        (ZeroDivisionError("first\nsecond"), 1, "error: unexpected ZeroDivisionError: first."),
+    ],
+)
+def test_a_failure_while_writing_gives_one_line_and_leaves_nothing(cli, monkeypatch, error, status, message):
+    write = relocating.write_relocation
+
+    def write_and_fail(*arguments):
+        write(*arguments)
+        raise error
+
+    monkeypatch.setattr(relocating, "write_relocation", write_and_fail)
+    found, err = cli(RELOCATE, "--verbosity=1")
+    assert (found, err.count("\n"), names_in(".")) == (status, 1, ["in"])
+    assert err.startswith(message)
+    assert "Traceback" in cli(RELOCATE, "--debug")[1]
+
+
+def test_sigterm_leaves_nothing(cli):
+    program = (
+        "import signal; from scrtdd_py._cli import main, relocating;"
+        "relocating.DiagnosticsFolder.finish = lambda *_: signal.raise_signal(signal.SIGTERM); main.run()"
+    )
+    command = [sys.executable, "-c", program, *RELOCATE.split(), "--dump-diagnostics", "-q"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (run.returncode, run.stderr, names_in(".")) == (128 + signal.SIGTERM, "Terminated.\n", ["in"])
+
+
+def test_help_into_a_closed_pipe_is_silent():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "scrtdd_py", "--help"]
+    run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, check=False)
+    os.close(writing)
+    assert run.stderr == b""
