@@ -1,0 +1,87 @@
+"""Timing whole processes, and printing tables."""
+
+import json
+import os
+import platform
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+PROGRAM = Path(sys.executable).with_name("scrtdd-py")
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+    output: str
+
+
+@dataclass(frozen=True)
+class Bench:
+    scratch: Path
+    runs: int
+    with_peers: bool
+
+    def typical(self, *command: object) -> Usage:
+        """Return the median time and the greatest memory, after one run that fills the caches."""
+        first, *timed = (measure(*command) for _ in range(self.runs + 1))
+        seconds = statistics.median(usage.seconds for usage in timed)
+        return Usage(seconds, max(usage.peak_mb for usage in timed), first.output)
+
+
+def measure(*command: object, **environment: str) -> Usage:
+    """Run a command to its end. The peak is that of its largest process."""
+    words = [str(word) for word in command]
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(words, stdout=output, stderr=errors, env=os.environ | environment)
+        _, status, resources = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(f"error: {' '.join(words)} ended with status {process.returncode}:\n{errors.read()}")
+        output.seek(0)
+        peak_bytes = resources.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Usage(seconds, peak_bytes / 1e6, output.read())
+
+
+def relocation_command(data: Path, out: Path) -> list[object]:
+    return [PROGRAM, "--reloc-catalog", data, "--velocity-model", data / "velocity.csv", "--output-dir", out]
+
+
+def shared_script(name: str, *arguments: object) -> Usage:
+    return measure(sys.executable, SHARED / name, *arguments)
+
+
+def score(data: Path, event_file: Path) -> dict[str, float]:
+    return json.loads(shared_script("score.py", data, event_file).output)
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print("|" + "---|" * len(names))
+
+
+def hardware() -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.+)", cpu_info.read_text()) if cpu_info.exists() else None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
+    versions = ", ".join(f"{name} {version(name)}" for name in ("scrtdd-py", "numpy", "numba"))
+    return (
+        f"{model[1] if model else platform.machine()}, {cores} cores, {memory_gb:.0f} GB, "
+        f"{platform.system()}. Python {platform.python_version()}, {versions}."
+    )
