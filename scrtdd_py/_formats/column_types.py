@@ -95,6 +95,8 @@ class Numbers(Gatherer):
         self._parts: list[Floats] = []
 
     def accepts(self, parsed: Any) -> bool:
+        if parsed.null_count == len(parsed):
+            return self._column.blank
         values, column = _floats(parsed), self._column
         good = np.isfinite(values) & (values >= column.low) & (values <= column.high)
         return bool(np.all(good | np.isnan(values) if column.blank else good))
@@ -180,14 +182,14 @@ class Categories(Gatherer):
         self._parts: list[Ints] = []
 
     def accepts(self, parsed: Any) -> bool:
-        return self._blank or all(
-            all(map(str.strip, chunk.dictionary.to_pylist())) for chunk in parsed.chunks
-        )
+        return self._blank or all(map(str.strip, parsed.dictionary.to_pylist()))
 
     def add_parsed(self, parsed: Any) -> None:
-        for chunk in parsed.chunks:
-            numbers = np.array(list(map(self._number, chunk.dictionary.to_pylist())), np.int32)
-            self._parts.append(numbers.take(_view(chunk.indices, np.int32)))
+        numbers = np.array(list(map(self._number, parsed.dictionary.to_pylist())), np.int32)
+        if len(numbers) == 1:
+            self._parts.append(np.broadcast_to(numbers, len(parsed)))
+        else:
+            self._parts.append(numbers.take(_values(parsed.indices, np.int32)))
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
         self._parts.append(np.array(_each(self._number, cells, first_row), np.int32))
@@ -231,21 +233,14 @@ def _joined(parts: list[NDArray[Any]], dtype: DTypeLike) -> NDArray[Any]:
     return whole
 
 
-def _view(chunk: Any, dtype: DTypeLike) -> NDArray[Any]:
-    if not len(chunk):
-        return np.empty(0, dtype)
-    return np.frombuffer(chunk.buffers()[1], dtype, chunk.offset + len(chunk))[chunk.offset :]
-
-
 def _values(parsed: Any, dtype: DTypeLike) -> NDArray[Any]:
-    return _joined([_view(chunk, dtype) for chunk in parsed.chunks], dtype)
+    return np.frombuffer(parsed.buffers()[1], dtype, len(parsed))
 
 
 def _floats(parsed: Any) -> Floats:
-    values, start = _values(parsed, float), 0
-    for chunk in parsed.chunks:
-        if chunk.null_count:
-            valid = np.unpackbits(np.frombuffer(chunk.buffers()[0], np.uint8), bitorder="little")
-            values[start : start + len(chunk)][valid[chunk.offset :][: len(chunk)] == 0] = np.nan
-        start += len(chunk)
-    return values
+    if not parsed.null_count:
+        return _values(parsed, float)
+    if parsed.null_count == len(parsed):
+        return np.broadcast_to(np.nan, len(parsed))
+    valid = np.unpackbits(np.frombuffer(parsed.buffers()[0], np.uint8), count=len(parsed), bitorder="little")
+    return np.where(valid, _values(parsed, float), np.nan)

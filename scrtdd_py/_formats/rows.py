@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -13,6 +14,8 @@ from scrtdd_py._text import MAX_LINE_BYTES, TextFile
 log = logging.getLogger(__name__)
 
 _SAMPLE_BYTES = 1 << 15
+# A spreadsheet's error values start with # too, but their rows are data.
+_COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!|##+[,;\t])")
 
 
 class Rows:
@@ -22,12 +25,18 @@ class Rows:
         self.file, self.header, self.needed_width = file, header, needed_width
         self.width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
         self.short_lines: list[int] = []
+        self.commented_lines: list[int] = []
         self.sample = self._sample()
         # Some programs end every row with a delimiter. In a single row, one more is a cell split in two.
         widths = sorted(map(len, self.sample)) or [0]
         self.greatest_width = max(len(header.cells), widths[(len(widths) - 1) // 2])
 
-    def warn_of_short_rows(self) -> None:
+    def warn_of_odd_rows(self) -> None:
+        if self.commented_lines:
+            log.warning(
+                "%s: %d row(s), the first on line %d, start with # and are passed over",
+                *(self.file.path, len(self.commented_lines), self.commented_lines[0]),
+            )
         if self.short_lines:
             log.warning(
                 "%s: %d row(s), the first on line %d, have fewer cells than the header; "
@@ -75,7 +84,9 @@ class Rows:
         def source() -> Iterator[str]:
             nonlocal taken
             for text in lines:
-                comment = taken == start and text.lstrip().startswith("#")
+                comment = taken == start and _COMMENT.match(text)
+                if comment and self._is_row(text) and re.search(r"\d[.,:]\d", text):
+                    self.commented_lines.append(first_line + start)
                 taken += 1
                 yield "\n" if comment else text + "\n"
             taken += 1  # beyond the end: the row that is being read has an open quote
@@ -88,7 +99,7 @@ class Rows:
             for cells in self._csv_reader(source()):
                 if taken > len(lines) or (taken > start + 1 and self._is_row(lines[start], lines[start + 1])):
                     raise refusal(*open_quote)
-                if "".join(cells).strip() and cells != self.header.cells:
+                if "".join(cells).strip().strip("- ") and cells != self.header.cells:
                     if len(cells) != self.width:
                         cells = self._fitted(cells, first_line + start, unfinished=taken == len(lines))
                     yield first_line + start, cells

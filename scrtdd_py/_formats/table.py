@@ -101,7 +101,7 @@ class _Reader:
                 self.table.columns[column.name] = self.gatherers[position].finish()
             except RowError as error:
                 raise self._refusal(column, error) from None
-        self.rows.warn_of_short_rows()
+        self.rows.warn_of_odd_rows()
         return self.table
 
     def _parsed_blocks(self) -> Iterator[tuple[bytes, int, Any]]:
@@ -121,12 +121,13 @@ class _Reader:
         comments = b"#" in block and re.search(rb"\n[ \t]*#", b"\n" + block)
         odd_quotes = b'"' in block and (block.count(b'"') % 2 or b' "' in block)
         parsed = None if self.header.delimiter == " " or comments or odd_quotes else self._parse(block)
-        clean = parsed is not None and parsed.num_rows == line_feeds + (not block.endswith(b"\n"))
+        lines = line_feeds + (not block.endswith(b"\n"))
+        clean = parsed is not None and parsed.num_rows == lines and parsed.column(0).num_chunks == 1
         return block, line_feeds, parsed if clean else None
 
     def _add_parsed(self, parsed: Any, first_line: int) -> bool:
         """Take Arrow's table, unless a value in it needs a second look."""
-        columns = {position: parsed.column(str(position)) for position in self.columns}
+        columns = {position: parsed.column(str(position)).chunk(0) for position in self.columns}
         if not all(self.gatherers[position].accepts(column) for position, column in columns.items()):
             return False
         for position, column in columns.items():

@@ -45,6 +45,7 @@ def read(tmp_path):
         CLEAN.replace(HEADER, HEADER + ",UTC,km,\n"),
         "Events of 2020-01-02 10:30, by id and time\n\n" + CLEAN,
         "# " + CLEAN,
+        CLEAN.replace(HEADER, HEADER + "--,----,-,\n"),
         f'"id","time","depth","note"\n"a","{A}","1,5","x"\n="007","{B}","−2",""\n',
         f'other,depth,note,time,id\n"two\nlines",1.5,x,{A},a\n,-2,,{B},007\n',
         f"id   time   depth  note\n  a  {A}  1.5  x \n007  {B}  -2\n",
@@ -137,6 +138,13 @@ def test_refused_headers(read, text, message):
 
 def test_one_time_without_seconds_is_no_cut_column(read):
     assert read(CLEAN + "c,2020-01-02 03:04,1,\n").times("time")[2] == np.datetime64("2020-01-02T03:04")
+
+
+def test_a_row_that_starts_with_a_hash_is_never_dropped_in_silence(read, caplog):
+    assert len(read(f"{CLEAN}#3,{A},1,\n")) == 2
+    assert "the first on line 4, start with #" in caplog.text
+    with pytest.raises(InputError, match="line 2: depth '#DIV/0!' is not a number"):
+        read(f"depth,id,time\n#DIV/0!,a,{A}\n")
 
 
 def test_a_short_row_is_reported(read, caplog):
