@@ -41,6 +41,12 @@ _JOB_OPTIONS = {
 DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
 
 
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    def _format_args(self, action: argparse.Action, default_metavar: str) -> str:
+        # Several words make one CATALOG, so argparse's "CATALOG [CATALOG ...]" would mislead.
+        return str(action.metavar)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(USAGE_STATUS, f"error: {message}. See {self.prog} --help\n")
@@ -121,7 +127,7 @@ def _parser() -> _Parser:
         usage=_USAGE,
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        formatter_class=_Formatter,
         allow_abbrev=False,
         add_help=False,
     )
