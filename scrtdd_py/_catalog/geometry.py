@@ -12,6 +12,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._catalog.catalog import Events, Stations
+from scrtdd_py._kernels import kernel
 
 EARTH_RADIUS_KM = 6371.0088
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
@@ -33,11 +34,21 @@ class Places:
     def of_stations(cls, stations: Stations) -> Self:
         return cls(stations.latitude, stations.longitude, -stations.elevation_m / 1000)
 
+    @classmethod
+    def joined(cls, parts: list["Places"]) -> Self:
+        return cls(*np.hstack([(part.latitude, part.longitude, part.depth_km) for part in parts]))
+
     def __len__(self) -> int:
         return len(self.latitude)
 
     def take(self, rows: Ints | Flags) -> Self:
         return type(self)(self.latitude[rows], self.longitude[rows], self.depth_km[rows])
+
+    def replaced(self, rows: Ints | Flags, others: "Places") -> Self:
+        """Return a copy in which these rows hold the other places."""
+        columns = np.array([self.latitude, self.longitude, self.depth_km])
+        columns[:, rows] = others.latitude, others.longitude, others.depth_km
+        return type(self)(*columns)
 
     @cached_property
     def axes(self) -> Floats:
@@ -54,6 +65,11 @@ class Places:
     def cartesian_km(self) -> Floats:
         """Earth-centred coordinates, shape (places, 3)."""
         return self.axes[:, 2] * (EARTH_RADIUS_KM - self.depth_km)[:, None]
+
+    def distance_km(self, others: "Places", rows: Ints, other_rows: Ints) -> Floats:
+        """Return the straight-line distance from each of these rows to its partner among the others."""
+        first, second = (np.ascontiguousarray(side, np.int32) for side in (rows, other_rows))
+        return _distances(self.cartesian_km, first, others.cartesian_km, second)
 
     def moved(self, offset_km: Floats) -> Self:
         """Return the places moved along great circles by the columns east, north and down."""
@@ -72,3 +88,14 @@ class Places:
         east, north, up = np.einsum("pac,pc->ap", self.axes, other.axes[:, 2])
         scale = EARTH_RADIUS_KM / np.sinc(np.arctan2(np.hypot(east, north), up) / np.pi)
         return np.column_stack([east * scale, north * scale, other.depth_km - self.depth_km])
+
+
+@kernel
+def _distances(points: Floats, first: Ints, others: Floats, second: Ints) -> Floats:
+    distance = np.empty(len(first))
+    for pair in range(len(first)):
+        square = 0.0
+        for axis in range(3):
+            square += (points[first[pair], axis] - others[second[pair], axis]) ** 2
+        distance[pair] = np.sqrt(square)
+    return distance

@@ -1,0 +1,1 @@
+"""The double-difference method: neighbours, equations, weights and solvers."""

@@ -1,0 +1,1 @@
+"""The locators: one interface, and one file per method."""

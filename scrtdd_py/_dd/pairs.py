@@ -1,0 +1,123 @@
+"""Event pairs, their rows, and the clusters that they join."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrtdd_py._arrays import Floats, Ints, offsets, ranges, ranks
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._kernels import in_parallel, kernel
+
+
+class Rows(NamedTuple):
+    """Pair p has the rows from `start[p]` up to `start[p + 1]`.
+
+    The indices are unsigned, which spares the kernels Numba's test for negative ones.
+    """
+
+    start: NDArray[np.uint64]
+    # Shape (2, rows): the first event's ray, and the second's.
+    rays: NDArray[np.uint32]
+
+
+class Links(NamedTuple):
+    """The pairs as each event sees them, so that one thread can gather all of an event's sums."""
+
+    start: Ints
+    # Twice the pair's number, plus 1 where the event is the pair's second.
+    pair_and_side: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Pairs, sorted by their first event. A row is one double difference: first ray minus second ray."""
+
+    event_count: int
+    # Shape (pairs, 2).
+    events: Ints
+    row_start: Ints
+    # Shape (2, rows), int32.
+    rays: Ints
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @property
+    def row_count(self) -> int:
+        return int(self.row_start[-1])
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.row_start.view(np.uint64), self.rays.view(np.uint32))
+
+    @cached_property
+    def links(self) -> Links:
+        start = offsets(np.bincount(self.events.ravel(), minlength=self.event_count))
+        return Links(start, _group(self.events.ravel(), start[:-1].copy()))
+
+    def distance_km(self, places: Places, second_places: Places | None = None) -> Floats:
+        others = places if second_places is None else second_places
+        return places.distance_km(others, self.events[:, 0], self.events[:, 1])
+
+    def subtract(self, per_ray: Floats) -> Floats:
+        """Return, for each row, its first ray's value minus its second's."""
+        difference = np.empty(self.row_count)
+        in_parallel(_subtract, self.row_count, self.row_count, self.rows, per_ray, difference)
+        return difference
+
+    def per_row(self, per_pair: Floats) -> Floats:
+        return np.repeat(per_pair, np.diff(self.row_start))
+
+    def clusters(self) -> list[Ints]:
+        """Return the events of each connected cluster, largest cluster first."""
+        root = _roots(np.arange(self.event_count), self.events)
+        size = np.bincount(root)
+        by_size = np.argsort(-size, kind="stable")
+        members = np.argsort(ranks(by_size)[root], kind="stable")
+        ends = np.cumsum(size[by_size][size[by_size] > 1])
+        return np.split(members, ends)[:-1]
+
+    def among(self, events: Ints, ray_start: Ints) -> "Pairs":
+        """Return the pairs of whole clusters, numbered as in `Rays.of_events(events)`; `events` ascend."""
+        if len(events) == self.event_count:
+            return self
+        pairs = self.links.pair_and_side[ranges(self.links.start[events], self.links.start[events + 1])]
+        pairs = pairs[pairs & 1 == 0] >> 1
+        counts = self.row_start[pairs + 1] - self.row_start[pairs]
+        rays = self.rays.take(ranges(self.row_start[pairs], self.row_start[pairs + 1]), axis=1)
+        renumbered = np.searchsorted(events, self.events[pairs]).astype(np.int32)
+        ray_shift = ray_start[events] - offsets(ray_start[events + 1] - ray_start[events])[:-1]
+        rays -= np.repeat(ray_shift.astype(np.int32)[renumbered.T], counts, axis=1)
+        return Pairs(len(events), renumbered, offsets(counts), rays)
+
+
+@kernel
+def _group(group: Ints, next_slot: Ints) -> Ints:
+    order = np.empty(len(group), np.int32)
+    for item in range(len(group)):
+        order[next_slot[group[item]]] = item
+        next_slot[group[item]] += 1
+    return order
+
+
+@kernel
+def _roots(parent: Ints, events: Ints) -> Ints:
+    """Union-find, in which the lowest event of a cluster is its root."""
+    for pair in range(len(events)):
+        a, b = np.int64(events[pair, 0]), np.int64(events[pair, 1])
+        while parent[a] != a or parent[b] != b:
+            parent[a], parent[b] = parent[parent[a]], parent[parent[b]]
+            a, b = parent[a], parent[b]
+        parent[max(a, b)] = min(a, b)
+    for event in range(len(parent)):
+        parent[event] = parent[parent[event]]
+    return parent
+
+
+@kernel
+def _subtract(start: int, stop: int, rows: Rows, per_ray: Floats, difference: Floats) -> None:
+    for row in range(start, stop):
+        difference[row] = per_ray[rows.rays[0, row]] - per_ray[rows.rays[1, row]]

@@ -1,0 +1,84 @@
+"""The picks that a locator can use, in an order that does not depend on the input's."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrtdd_py._arrays import Flags, Floats, Ints, offsets, ranges
+from scrtdd_py._catalog.columns import Columns, required
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._traveltime import Paths, TravelTimes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RayColumns(Columns):
+    event: Ints = required(np.int32)
+    station: Ints = required(np.int32)
+    # Index into `Rays.phases`: the travel-time table to ask.
+    phase: Ints = required(np.int32)
+    # Two events' rays can be paired when their keys are equal.
+    key: Ints = required(np.int32)
+    # Arrival time minus the starting origin time.
+    observed_s: Floats = required(float)
+    # Twice the stated uncertainty's class, plus 1 for S.
+    noise_class: Ints = required(np.int32)
+    # Row in the catalog's picks.
+    pick: Ints = required(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """One ray per event, station and wave, sorted by event."""
+
+    columns: RayColumns
+    # Each event's row in the catalog, and where it starts.
+    events: Ints
+    sources: Places
+    stations: Places
+    phases: tuple[str, ...]
+    key_count: int
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @cached_property
+    def start(self) -> Ints:
+        """Event i's rays are those from `start[i]` up to `start[i + 1]`."""
+        return offsets(np.bincount(self.columns.event, minlength=len(self.events)))
+
+    @cached_property
+    def wave(self) -> Ints:
+        """0 for P and 1 for S."""
+        return (self.columns.noise_class & 1).astype(np.int8)
+
+    @property
+    def paths(self) -> Paths:
+        return Paths(self.columns.event, self.columns.station, self.columns.phase, self.phases)
+
+    def rows_of(self, events: Ints) -> Ints:
+        return ranges(self.start[events], self.start[events + 1])
+
+    def of_events(self, events: Ints) -> "Rays":
+        """Return the rays of these events, which are numbered again from 0."""
+        counts = self.start[events + 1] - self.start[events]
+        columns = self.columns.take(self.rows_of(events))
+        return replace(
+            self,
+            columns=replace(columns, event=np.repeat(np.arange(len(events), dtype=np.int32), counts)),
+            events=self.events[events],
+            sources=self.sources.take(events),
+        )
+
+    def where(self, kept: Flags) -> "Rays":
+        return self if kept.all() else replace(self, columns=self.columns.take(kept))
+
+    def per_ray(self, per_event: Floats) -> Floats:
+        return np.repeat(per_event, np.diff(self.start))
+
+    def reach_km(self, places: Places) -> Floats:
+        """Return the straight-line distance from each ray's event, at these places, to its station."""
+        return places.distance_km(self.stations, self.columns.event, self.columns.station)
+
+    def trace(self, travel_times: TravelTimes, places: Places) -> Floats:
+        return travel_times.trace(places, self.stations, self.paths)

@@ -1,0 +1,59 @@
+"""Where the events are in one iteration, and how their rays fit there."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._dd.rays import Rays
+from scrtdd_py._traveltime import TravelTimes
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    rays: Rays
+    travel_times: TravelTimes
+    places: Places
+    # Each origin time minus its starting value.
+    delay_s: Floats
+    # Derivatives of the arrival time by east, north, depth and origin time.
+    partials: Floats
+    residual_s: Floats
+
+    @classmethod
+    def start(cls, rays: Rays, travel_times: TravelTimes) -> Self:
+        return cls.at(rays, travel_times, rays.sources, np.zeros(len(rays.events)))
+
+    @classmethod
+    def at(cls, rays: Rays, travel_times: TravelTimes, places: Places, delay_s: Floats) -> Self:
+        partials = rays.trace(travel_times, places)
+        residual_s = rays.columns.observed_s - partials[:, 3]
+        residual_s -= rays.per_ray(delay_s)
+        partials[:, 3] = 1
+        return cls(rays, travel_times, places, delay_s, partials, residual_s)
+
+    def stepped(self, step: Floats) -> Self:
+        """Move each event by its row of `step`. One that would leave the velocity model stays."""
+        state = self.at(self.rays, self.travel_times, self.places.moved(step), self.delay_s + step[:, 3])
+        lost = self.rays.columns.event[np.isnan(state.residual_s)]
+        if not len(lost):
+            return state
+        stays = np.zeros(len(step), bool)
+        stays[lost] = True
+        places = state.places.replaced(stays, self.places.take(stays))
+        return self.at(self.rays, self.travel_times, places, np.where(stays, self.delay_s, state.delay_s))
+
+    def of_events(self, events: Ints) -> Self:
+        """Return the state of these events, which ascend."""
+        if len(events) == len(self.places):
+            return self
+        rows = self.rays.rows_of(events)
+        per_event = self.places.take(events), self.delay_s[events]
+        per_ray = self.partials[rows], self.residual_s[rows]
+        return type(self)(self.rays.of_events(events), self.travel_times, *per_event, *per_ray)
+
+    def way_back(self) -> Floats:
+        """Return the step that would take each event back to its start."""
+        return np.column_stack([self.places.offset_to(self.rays.sources), -self.delay_s])

@@ -1,0 +1,119 @@
+"""Kernels that sum over the rows. Each event or pair gathers its own sums, in a fixed order.
+
+The system factors as G = D·K: K holds each ray's partial derivatives, and D only subtracts one ray
+from another. So nothing here stores a matrix row.
+"""
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints, Singles
+from scrtdd_py._dd.pairs import Links, Rows
+from scrtdd_py._kernels import kernel
+
+
+@kernel
+def partner_sums(
+    start: int, stop: int, links: Links, rows: Rows, pair_weight: Floats, values: Floats, sums: Floats
+) -> None:
+    """Add to each ray's two `sums` the two `values` of every ray that it is paired with, weighted."""
+    for event in range(start, stop):
+        for link in range(links.start[event], links.start[event + 1]):
+            pair, side = links.pair_and_side[link] >> 1, links.pair_and_side[link] & 1
+            weight = pair_weight[pair]
+            for row in range(rows.start[pair], rows.start[pair + 1]):
+                own, other = rows.rays[side, row], rows.rays[1 - side, row]
+                sums[own, 0] += weight * values[other, 0]
+                sums[own, 1] += weight * values[other, 1]
+
+
+@kernel
+def factored_weights(
+    start: int, stop: int, rows: Rows, pair_weight: Floats, ray_weight: Floats, weight: Singles
+) -> None:
+    for pair in range(start, stop):
+        for row in range(rows.start[pair], rows.start[pair + 1]):
+            weight[row] = pair_weight[pair] * ray_weight[rows.rays[0, row]] * ray_weight[rows.rays[1, row]]
+
+
+@kernel
+def row_totals(
+    start: int,
+    stop: int,
+    links: Links,
+    rows: Rows,
+    weight: Singles,
+    lag: Floats,
+    residual: Floats,
+    sums: Floats,
+) -> None:
+    """Add to each ray's `sums` the weights of its rows, and their weighted residuals as it sees them.
+
+    A row's residual is its first ray's minus its second's, plus its `lag` unless that is empty.
+    """
+    for event in range(start, stop):
+        for link in range(links.start[event], links.start[event + 1]):
+            pair, side = links.pair_and_side[link] >> 1, links.pair_and_side[link] & 1
+            for row in range(rows.start[pair], rows.start[pair + 1]):
+                own, other = rows.rays[side, row], rows.rays[1 - side, row]
+                difference = residual[own] - residual[other]
+                if len(lag):
+                    difference += (1 - 2 * side) * lag[row]
+                sums[own, 0] += weight[row]
+                sums[own, 1] += weight[row] * difference
+
+
+@kernel
+def pair_blocks(
+    start: int, stop: int, rows: Rows, weight: Singles, partials: Floats, blocks: Singles
+) -> None:
+    """Sum each pair's rows into the 4×4 block that couples its events, Σ w·k₁·k₂ᵀ."""
+    for pair in range(start, stop):
+        # Sixteen scalars stay in registers, which an array would not.
+        xx = xy = xz = xt = yx = yy = yz = yt = zx = zy = zz = zt = tx = ty = tz = tt = 0.0
+        for row in range(rows.start[pair], rows.start[pair + 1]):
+            first, second, t = rows.rays[0, row], rows.rays[1, row], np.float64(weight[row])
+            x, y, z = t * partials[first, 0], t * partials[first, 1], t * partials[first, 2]
+            east, north, down = partials[second, 0], partials[second, 1], partials[second, 2]
+            xx, xy, xz, xt = xx + x * east, xy + x * north, xz + x * down, xt + x
+            yx, yy, yz, yt = yx + y * east, yy + y * north, yz + y * down, yt + y
+            zx, zy, zz, zt = zx + z * east, zy + z * north, zz + z * down, zt + z
+            tx, ty, tz, tt = tx + t * east, ty + t * north, tz + t * down, tt + t
+        block = (xx, xy, xz, xt, yx, yy, yz, yt, zx, zy, zz, zt, tx, ty, tz, tt)
+        for entry in range(16):
+            blocks[pair, entry] = block[entry]
+
+
+@kernel
+def event_blocks(
+    start: int,
+    stop: int,
+    ray_start: Ints,
+    partials: Floats,
+    sums: Floats,
+    blocks: Floats,
+    gradient: Floats,
+) -> None:
+    """Add each event's own 4×4 block Σ s·k·kᵀ and its gradient Σ t·k, from its rays' `sums` (s, t)."""
+    for event in range(start, stop):
+        for ray in range(ray_start[event], ray_start[event + 1]):
+            for i in range(4):
+                gradient[event, i] += sums[ray, 1] * partials[ray, i]
+                scaled = sums[ray, 0] * partials[ray, i]
+                for j in range(4):
+                    blocks[event, i, j] += scaled * partials[ray, j]
+
+
+@kernel
+def leverages(
+    start: int, stop: int, ray_start: Ints, partials: Floats, sums: Floats, covariance: Floats, out: Floats
+) -> None:
+    """Find s·kᵀ·C·k for each ray: the share of its error that its event absorbs by moving."""
+    for event in range(start, stop):
+        for ray in range(ray_start[event], ray_start[event + 1]):
+            variance = 0.0
+            for i in range(4):
+                along = 0.0
+                for j in range(4):
+                    along += covariance[event, i, j] * partials[ray, j]
+                variance += partials[ray, i] * along
+            out[ray] = sums[ray, 0] * variance

@@ -1,0 +1,150 @@
+"""Keep account of every event and pick while a locator works on parts of a catalog."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints, Texts, add_seconds
+from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
+from scrtdd_py._config import Profile
+from scrtdd_py._dd.rays import Rays
+from scrtdd_py._dd.selection import Unused, select_rays
+from scrtdd_py._dd.state import State
+from scrtdd_py._traveltime import TravelTimes
+
+_log = logging.getLogger(__name__)
+
+TOO_FEW_PICKS = "too few picks"
+TOO_FEW_NEIGHBOURS = "too few neighbours"
+OUTSIDE_MODEL = "outside the velocity model"
+SOLVE_FAILED = "the solve failed"
+
+_EXAMPLES = 5
+
+
+class Ledger:
+    """Starts with every event unmoved. `start` holds the picks that can be used, traced once."""
+
+    def __init__(self, catalog: Catalog, profile: Profile, travel_times: TravelTimes) -> None:
+        self.catalog = catalog
+        rays, self._unused = select_rays(catalog, profile)
+        self.start = State.start(rays, travel_times)
+        self._reason = np.full(len(catalog), TOO_FEW_NEIGHBOURS, object)
+        answered = np.isfinite(self.start.residual_s)
+        if not answered.all():
+            self._unused[rays.columns.pick[~answered]] = Unused.NO_TRAVEL_TIME
+            self.start = State.start(rays.where(answered), travel_times)
+        counts = np.diff(self.start.rays.start)
+        self._reason[rays.events[counts < max(profile.system.event_filtering.min_phases, 1)]] = TOO_FEW_PICKS
+        self._reason[rays.events[(counts == 0) & (np.diff(rays.start) > 0)]] = OUTSIDE_MODEL
+        self._unused[self._unused == 0] = Unused.EVENT_NOT_RELOCATED
+
+        events = catalog.events
+        self._origins = np.array([events.latitude, events.longitude, events.depth_km, np.zeros(len(events))])
+        self._cluster = np.zeros(len(catalog), np.int32)
+        self._rms_s = np.full((2, len(catalog)), np.nan)
+        self._weight, self._start_s, self._final_s = np.full((3, len(catalog.picks)), np.nan)
+        self._start_s[self.start.rays.columns.pick] = self.start.residual_s
+
+    def leave(self, events: Ints, reason: str) -> None:
+        """Note why these events, given as rows of the catalog, stay where they are."""
+        self._reason[events] = reason
+
+    def record(
+        self, state: State, unused: Ints, weight: Floats, cluster: Ints, rms_weight: Floats | float = 1
+    ) -> None:
+        """Note the events of `state` as relocated, except for any of which no ray was used.
+
+        `unused` is each ray's `Unused` code or 0. The RMS is over the used rays and the outliers.
+        """
+        rays, columns = state.rays, state.rays.columns
+        moved = np.bincount(columns.event, unused == 0, len(rays.events)) > 0
+        self._reason[rays.events] = np.where(moved, "", "every pick was an outlier")
+        events, places = rays.events[moved], state.places
+        origins = np.array([places.latitude, places.longitude, places.depth_km, state.delay_s])
+        self._origins[:, events], self._cluster[events] = origins[:, moved], cluster[moved]
+
+        counted = np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER))
+        for row, residual_s in enumerate((self._start_s[columns.pick], state.residual_s)):
+            self._rms_s[row, events] = _weighted_rms(rays, residual_s, counted)[moved]
+        kept = moved[columns.event]
+        picks = columns.pick[kept]
+        self._unused[picks], self._final_s[picks] = unused[kept], state.residual_s[kept]
+        self._weight[picks] = np.where(unused == 0, weight, 0)[kept]
+
+    def close(self, double_difference_s: tuple[float, float] = (np.nan, np.nan)) -> Relocation:
+        """Return the result, and warn of what the user may want to mend."""
+        start, (latitude, longitude, depth_km, delay_s) = self.catalog, self._origins
+        time = add_seconds(start.events.time, delay_s)
+        events = replace(start.events, time=time, latitude=latitude, longitude=longitude, depth_km=depth_km)
+        self._warn()
+        return Relocation(
+            start=start,
+            catalog=replace(start, events=events),
+            events=EventOutcomes(
+                relocated=self._reason == "",
+                reason=self._reason,
+                cluster=self._cluster,
+                start_rms_s=self._rms_s[0],
+                final_rms_s=self._rms_s[1],
+            ),
+            picks=PickOutcomes(
+                used=self._unused == 0,
+                reason=Unused.describe(self._unused),
+                weight=self._weight,
+                start_residual_s=self._start_s,
+                final_residual_s=self._final_s,
+            ),
+            start_double_difference_s=double_difference_s[0],
+            final_double_difference_s=double_difference_s[1],
+        )
+
+    def _warn(self) -> None:
+        events, picks, stations = self.catalog.events, self.catalog.picks, self.catalog.stations
+
+        def named(rows: Ints) -> Texts:
+            rows = rows[: _EXAMPLES + 1]
+            return (
+                picks.phase[rows]
+                + " at "
+                + stations.label[picks.station[rows]]
+                + " of event "
+                + events.id[picks.event[rows]]
+            )
+
+        for reason, text, names in (
+            (
+                Unused.UNKNOWN_STATION,
+                "at an unknown station",
+                lambda rows: np.unique(stations.label[picks.station[rows]]),
+            ),
+            (
+                Unused.PHASE_NOT_IN_PROFILE,
+                "of a phase that is not in P-Phases or S-Phases",
+                lambda rows: np.unique(picks.phase[rows]),
+            ),
+            (Unused.BEFORE_ORIGIN_TIME, "before the origin time", named),
+            (Unused.DUPLICATE, "duplicate of a wave at one station", named),
+            (Unused.NO_TRAVEL_TIME, "with no travel time in the velocity model", named),
+        ):
+            if len(rows := np.flatnonzero(self._unused == reason)):
+                _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names(rows)))
+        for cause in sorted(set(self._reason.tolist()) - {""}):
+            ids = events.id[self._reason == cause]
+            _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(ids))
+
+
+def _weighted_rms(rays: Rays, residual_s: Floats, weight: Floats) -> Floats:
+    event, count = rays.columns.event, len(rays.events)
+    return np.sqrt(
+        np.bincount(event, weight * residual_s**2, count) / (np.bincount(event, weight, count) + 1e-300)
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def _some(names: Texts) -> str:
+    return ", ".join(names[:_EXAMPLES]) + (", …" if len(names) > _EXAMPLES else "")
