@@ -35,7 +35,8 @@ def seconds(interval: NDArray[np.timedelta64]) -> Floats:
 
 
 def add_seconds(times: Times, shift_s: Floats) -> Times:
-    return times + np.round(shift_s * 1e6).astype("timedelta64[us]")
+    later: Times = times + np.round(shift_s * 1e6).astype("timedelta64[us]")
+    return later
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:
@@ -49,3 +50,13 @@ def ranks(order: Ints) -> Ints:
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
     return rank
+
+
+def sum_by(group: Ints, values: Floats | Flags, groups: int = 0) -> Floats:
+    """Return the sum of the values in each of at least `groups` groups."""
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
+def mean_by(group: Ints, values: Floats, weight: Floats, groups: int = 0) -> Floats:
+    """Return the weighted mean of the values in each group; 0 where a group has no weight."""
+    return sum_by(group, weight * values, groups) / (sum_by(group, weight, groups) + 1e-300)

@@ -9,14 +9,14 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, runtime
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -32,12 +32,15 @@ _threads: ContextVar[int] = ContextVar("threads", default=numba.config.NUMBA_NUM
 
 def kernel(function: Function) -> Function:
     """Compile a function of arrays and numbers on first use, and keep the code on disk."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # Neither the installation nor the home folder can be written to.
-        numba.config.CACHE_DIR = _private_temporary_folder()
-        return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        try:
+            compiled._cache = _QuickCache(function)
+        except RuntimeError:
+            # Neither the installation nor the home folder can be written to.
+            numba.config.CACHE_DIR = _private_temporary_folder()
+            compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
@@ -100,6 +103,27 @@ def _private_temporary_folder() -> str:
         return ""
     private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077
     return str(folder) if private and os.access(folder, os.W_OK) else ""
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's disk cache, less its loading of the whole compiler, which is a third of a short run.
+
+    Cached code needs only Numba's memory runtime. A compilation still loads the rest by itself.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        runtime.rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except Exception:
+            # A damaged entry, as a full disk leaves it, is compiled again.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -88,8 +88,7 @@ class Catalog:
 
     def select(self, events: Ints | Flags) -> "Catalog":
         """Return the catalog of these events, given as row numbers or as a mask. All stations stay."""
-        events = np.asarray(events)
-        rows = np.flatnonzero(events) if events.dtype == bool else events
+        rows = np.arange(len(self))[events]
         counts = self.pick_start[rows + 1] - self.pick_start[rows]
         picks = replace(self.picks.take(self.pick_rows(rows)), event=np.repeat(np.arange(len(rows)), counts))
         return Catalog(self.events.take(rows), picks, self.stations)

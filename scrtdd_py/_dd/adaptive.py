@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, mean_by, sum_by
 from scrtdd_py._dd.noise import NoiseModel
 from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.rays import Rays
@@ -17,9 +17,9 @@ _PAIR_SCALE_KM = 1.0
 # One standard deviation of the prior around the starting origin: east, north, depth (km), time (s).
 _PRIOR = np.array([2.0, 2.0, 2.0, 1.0])
 # A pick counts half when this share of the neighbours have its station, and picked it as well as usual.
-HALF_WEIGHT_SHARE = 0.3
+HALF_WEIGHT_SHARE = 0.2
 # The weight of a pick's absolute residual beside that of its differences.
-_ABSOLUTE_SHARE = 0.002
+_ABSOLUTE_SHARE = 0.003
 # The neighbours' mean is less sure than its formal variance says: their own places are uncertain.
 _MEAN_VARIANCE_FACTOR = 2.0
 _LONGEST_STEP_KM = 1.0
@@ -59,14 +59,14 @@ class Adaptive:
         closeness = closeness_of(pairs.distance_km(state.places))
         support = self._judge_picks(state, closeness)
 
-        neighbours = np.bincount(pairs.events.ravel(), np.repeat(closeness, 2), pairs.event_count)
+        neighbours = sum_by(pairs.events.ravel(), np.repeat(closeness, 2), pairs.event_count)
         expected = usual_weights(rays, self.noise.variance)[rays.wave] * rays.per_ray(neighbours)
         share = self.weight / np.sqrt(support + HALF_WEIGHT_SHARE * expected)
         row_weight = np.empty(pairs.row_count, np.float32)
         in_parallel(factored_weights, len(pairs), pairs.row_count, pairs.rows, closeness, share, row_weight)
 
         absolute, term = _ABSOLUTE_SHARE * self.weight * (support > 0), self._station_term
-        delay_s = np.bincount(term, absolute * residual_s) / (np.bincount(term, absolute) + 1e-300)
+        delay_s = mean_by(term, residual_s, absolute)
         differences = (Differences(pairs, row_weight),)
         equations = Equations(
             rays, state.partials, residual_s, differences, absolute, residual_s - delay_s[term]

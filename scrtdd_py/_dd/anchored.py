@@ -6,16 +6,18 @@ mean residual at that station. What is left is a robust four-parameter fit per e
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, mean_by, sum_by
 from scrtdd_py._config import PairSelection
 from scrtdd_py._dd.adaptive import HALF_WEIGHT_SHARE, closeness_of, relative_weights, usual_weights
 from scrtdd_py._dd.blocks import apply_blocks
 from scrtdd_py._dd.neighbours import Neighbourhood
-from scrtdd_py._dd.noise import SIGMA_PER_MAD, student_weights
+from scrtdd_py._dd.noise import DEGREES_OF_FREEDOM, SIGMA_PER_MAD, student_weights
 from scrtdd_py._dd.pairs import Pairs
+from scrtdd_py._dd.search import Rules
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.steps import StepControl
 from scrtdd_py._dd.system import Equations, System
@@ -65,29 +67,42 @@ class Anchored:
     pick_weights: Floats
 
 
+class _Corrected(NamedTuple):
+    """For each ray: its station's correction, its variance, and the share of a full pick it counts as."""
+
+    correction_s: Floats
+    variance: Floats
+    share: Floats
+
+
 def anchor(state: State, reference: Reference, selection: PairSelection) -> Anchored:
     """Pull the events in from afar, and then refine them among the neighbours that `selection` allows."""
     pool = reference.neighbourhood
     rules = pool.rules(selection)
     reach_km = _FIRST_REACH * rules.max_distance_km
     lenient = rules._replace(max_distance_km=reach_km, min_distance_ratio=0.0, ellipsoids=0)
-    for stage in (lenient, lenient, rules):
-        pairs = Neighbourhood(state.rays, state.places, pool.system).pair_with(pool, stage)
-        state, system = _fit(state, *_corrections(state, pairs, reference))
+
+    def pair(at: State, by: Rules) -> Pairs:
+        return Neighbourhood(at.rays, at.places, pool.system).pair_with(pool, by)
+
+    pairs = pair(state, lenient)
+    state = _fit_from_two_depths(state, _corrections(state, pairs, reference), pairs, pool)
+    for stage in (lenient, rules):
+        pairs = pair(state, stage)
+        state, system = _fit(state, _corrections(state, pairs, reference))
     weights = relative_weights(system.equations.absolute_weight, reference.usual_weights)
     return Anchored(state, pairs, system, weights)
 
 
-def _corrections(state: State, pairs: Pairs, reference: Reference) -> tuple[Floats, Floats, Floats]:
-    """Return each ray's station correction, its variance, and the share of a full pick that it counts as."""
+def _corrections(state: State, pairs: Pairs, reference: Reference) -> _Corrected:
     rays, pool = state.rays, reference.neighbourhood
     closeness = closeness_of(pairs.distance_km(state.places, pool.places))
     own, other = pairs.rays
     weight = pairs.per_row(closeness) * reference.weight[other]
-    support = np.bincount(own, weight, len(rays)) + 1e-300
+    support = sum_by(own, weight, len(rays)) + 1e-300
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(own, weight * values, len(rays)) / support
+        return sum_by(own, weight * values, len(rays)) / support
 
     # The partners tell how noisy this station is, and the pick's own class how it compares with them.
     station_factor = mean(
@@ -96,15 +111,34 @@ def _corrections(state: State, pairs: Pairs, reference: Reference) -> tuple[Floa
     variance = np.where(station_factor > 0, station_factor, 1) * reference.class_variance(
         rays.columns.noise_class
     )
-    neighbours = np.bincount(pairs.events[:, 0], closeness, pairs.event_count)
+    neighbours = sum_by(pairs.events[:, 0], closeness, pairs.event_count)
     expected = reference.usual_weights[rays.wave] * rays.per_ray(neighbours)
     share = np.where(station_factor > 0, support / (support + HALF_WEIGHT_SHARE * expected), 0)
-    return mean(reference.residual_s[other]), variance, share
+    return _Corrected(mean(reference.residual_s[other]), variance, share)
 
 
-def _fit(state: State, correction_s: Floats, variance: Floats, share: Floats) -> tuple[State, System]:
+def _fit_from_two_depths(state: State, corrected: _Corrected, pairs: Pairs, pool: Neighbourhood) -> State:
+    """Layers give the misfit false minima in depth. Also start at the neighbours' depth; keep the better."""
+    count, (own, other) = len(state.places), pairs.events.T
+    step = np.zeros((count, 4))
+    deeper_km = pool.places.depth_km[other] - state.places.depth_km[own]
+    step[:, 2] = mean_by(own, deeper_km, np.ones(len(own)), count)
+    first, second = (_fit(start, corrected)[0] for start in (state, state.stepped(step)))
+
+    def misfit(fit: State) -> Floats:
+        squared = (fit.residual_s - corrected.correction_s) ** 2 / corrected.variance
+        return sum_by(fit.rays.columns.event, corrected.share * np.log1p(squared / DEGREES_OF_FREEDOM), count)
+
+    return first.replaced(misfit(second) < misfit(first), second)
+
+
+def _fit(state: State, corrected: _Corrected) -> tuple[State, System]:
+    correction_s, variance, share = corrected
     rays, count = state.rays, len(state.places)
     steps, moving = StepControl(count, _LONGEST_STEP_KM), np.ones(count, bool)
+    step = np.zeros((count, 4))
+    step[:, 3] = _medians(np.where(share > 0, state.residual_s - correction_s, np.nan), rays.start)
+    state = state.stepped(np.nan_to_num(step))
     for number in range(_MOST_STEPS + 1):
         residual_s = state.residual_s - correction_s
         # Far from the answer every residual is large. The scale follows them down to the picks' noise.
@@ -129,7 +163,7 @@ def _medians(values: Floats, start: Ints) -> Floats:
     for group in range(len(medians)):
         count = 0
         for item in range(start[group], start[group + 1]):
-            if values[item] >= 0:
+            if not np.isnan(values[item]):
                 slot, count = count, count + 1
                 while slot and ordered[slot - 1] > values[item]:
                     ordered[slot], slot = ordered[slot - 1], slot - 1

@@ -16,7 +16,7 @@ def solve_by_rows(system: System, method: str) -> Floats:
     """Return the step. The unknowns are scaled so that each event's own block becomes the identity."""
     equations = system.equations
     event, partials, shape = equations.rays.columns.event, equations.partials, system.damping.shape
-    scaling = np.linalg.cholesky(system.covariance)
+    scaling = np.linalg.cholesky(system.covariance).astype(float)
     transposed = np.ascontiguousarray(scaling.transpose(0, 2, 1))
     differences = [replace(rows, weight=np.sqrt(rows.weight)) for rows in equations.differences]
     absolute, damping = np.sqrt(equations.absolute_weight), np.sqrt(system.damping)

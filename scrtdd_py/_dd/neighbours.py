@@ -78,9 +78,10 @@ class Neighbourhood:
         while True:
             if width > found.shape[1]:
                 found = np.hstack([found, np.full((len(found), width - found.shape[1]), -1, np.int32)])
-            own = asking, self._candidates, self.places.axes
-            others = pool._candidates, pool._tree, available, pool is self
-            in_parallel(search_neighbours, len(asking), 2000 * len(asking), *own, *others, rules, found)
+            arrays = asking, self._candidates, self.places.axes, pool._candidates, pool._tree, available
+            in_parallel(
+                search_neighbours, len(asking), 2000 * len(asking), *arrays, pool is self, rules, found
+            )
             if rules.max_neighbours or (found[asking, -1] < 0).all():
                 return found
             width *= 2

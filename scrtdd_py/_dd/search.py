@@ -83,7 +83,7 @@ def search_neighbours(
                     found += 1
                     if found - in_turn[turns - 1] >= wanted:
                         turns -= 1
-                        found -= in_turn[turns]
+                        found -= int(in_turn[turns])
             elif -item >= leaves:
                 for slot in range(tree.leaf_start[-item - leaves], tree.leaf_start[1 - item - leaves]):
                     other = tree.order[slot]
@@ -91,7 +91,7 @@ def search_neighbours(
                     if distance <= radius and available[other] and not (same_events and other == event):
                         queued = _push(queue_km, queue, queued, distance, other)
             else:
-                for child in range(-2 * item, -2 * item + 2):
+                for child in range(-2 * item, 2 - 2 * item):
                     distance = _distance_to_box(events.cartesian_km, event, tree.boxes, child)
                     if distance <= radius:
                         queued = _push(queue_km, queue, queued, distance, -child)

@@ -106,7 +106,9 @@ def _pairing_label(label: str, listed: list[str], profile: Profile) -> str:
 
 
 def _stated_uncertainty_s(lower_s: Floats, upper_s: Floats) -> Floats:
-    return (np.fmin(lower_s, upper_s) + np.fmax(lower_s, upper_s)) / 2
+    """Return the mean of the two, or the one that is given."""
+    mean_s: Floats = (np.fmin(lower_s, upper_s) + np.fmax(lower_s, upper_s)) / 2
+    return mean_s
 
 
 def _uncertainty_class(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Ints:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._traveltime import TravelTimes
@@ -42,8 +42,12 @@ class State:
             return state
         stays = np.zeros(len(step), bool)
         stays[lost] = True
-        places = state.places.replaced(stays, self.places.take(stays))
-        return self.at(self.rays, self.travel_times, places, np.where(stays, self.delay_s, state.delay_s))
+        return state.replaced(stays, self)
+
+    def replaced(self, events: Flags, other: "State") -> Self:
+        """Return the state in which these events are where they are in `other`."""
+        places = self.places.replaced(events, other.places.take(events))
+        return self.at(self.rays, self.travel_times, places, np.where(events, other.delay_s, self.delay_s))
 
     def of_events(self, events: Ints) -> Self:
         """Return the state of these events, which ascend."""

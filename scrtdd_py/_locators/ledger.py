@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, Texts, add_seconds
+from scrtdd_py._arrays import Floats, Ints, add_seconds, mean_by
 from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
 from scrtdd_py._config import Profile
-from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
 from scrtdd_py._traveltime import TravelTimes
@@ -21,6 +20,13 @@ OUTSIDE_MODEL = "outside the velocity model"
 SOLVE_FAILED = "the solve failed"
 
 _EXAMPLES = 5
+_PICK_WARNINGS = {
+    Unused.UNKNOWN_STATION: "at an unknown station",
+    Unused.PHASE_NOT_IN_PROFILE: "of a phase that is not in P-Phases or S-Phases",
+    Unused.BEFORE_ORIGIN_TIME: "before the origin time",
+    Unused.DUPLICATE: "duplicate of a wave at one station",
+    Unused.NO_TRAVEL_TIME: "with no travel time in the velocity model",
+}
 
 
 class Ledger:
@@ -67,7 +73,9 @@ class Ledger:
 
         counted = np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER))
         for row, residual_s in enumerate((self._start_s[columns.pick], state.residual_s)):
-            self._rms_s[row, events] = _weighted_rms(rays, residual_s, counted)[moved]
+            self._rms_s[row, events] = np.sqrt(mean_by(columns.event, residual_s**2, counted, len(moved)))[
+                moved
+            ]
         kept = moved[columns.event]
         picks = columns.pick[kept]
         self._unused[picks], self._final_s[picks] = unused[kept], state.residual_s[kept]
@@ -103,48 +111,28 @@ class Ledger:
     def _warn(self) -> None:
         events, picks, stations = self.catalog.events, self.catalog.picks, self.catalog.stations
 
-        def named(rows: Ints) -> Texts:
-            rows = rows[: _EXAMPLES + 1]
-            return (
-                picks.phase[rows]
-                + " at "
-                + stations.label[picks.station[rows]]
-                + " of event "
-                + events.id[picks.event[rows]]
-            )
-
-        for reason, text, names in (
-            (
-                Unused.UNKNOWN_STATION,
-                "at an unknown station",
-                lambda rows: np.unique(stations.label[picks.station[rows]]),
-            ),
-            (
-                Unused.PHASE_NOT_IN_PROFILE,
-                "of a phase that is not in P-Phases or S-Phases",
-                lambda rows: np.unique(picks.phase[rows]),
-            ),
-            (Unused.BEFORE_ORIGIN_TIME, "before the origin time", named),
-            (Unused.DUPLICATE, "duplicate of a wave at one station", named),
-            (Unused.NO_TRAVEL_TIME, "with no travel time in the velocity model", named),
-        ):
-            if len(rows := np.flatnonzero(self._unused == reason)):
-                _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names(rows)))
+        for reason, text in _PICK_WARNINGS.items():
+            rows = np.flatnonzero(self._unused == reason)
+            if not len(rows):
+                continue
+            if reason == Unused.UNKNOWN_STATION:
+                names = sorted(stations.label[np.unique(picks.station[rows])])
+            elif reason == Unused.PHASE_NOT_IN_PROFILE:
+                names = sorted(set(picks.phase[rows]))
+            else:
+                some = picks.take(rows[: _EXAMPLES + 1])
+                names = list(
+                    some.phase + " at " + stations.label[some.station] + " of event " + events.id[some.event]
+                )
+            _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names))
         for cause in sorted(set(self._reason.tolist()) - {""}):
             ids = events.id[self._reason == cause]
-            _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(ids))
-
-
-def _weighted_rms(rays: Rays, residual_s: Floats, weight: Floats) -> Floats:
-    event, count = rays.columns.event, len(rays.events)
-    return np.sqrt(
-        np.bincount(event, weight * residual_s**2, count) / (np.bincount(event, weight, count) + 1e-300)
-    )
+            _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(list(ids)))
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def _some(names: Texts) -> str:
+def _some(names: list[str]) -> str:
     return ", ".join(names[:_EXAMPLES]) + (", …" if len(names) > _EXAMPLES else "")

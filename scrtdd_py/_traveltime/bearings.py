@@ -50,11 +50,8 @@ def _bearings(
             up += source_axes[s, 2, axis] * receiver_axes[r, 2, axis]
         square = east * east + north * north
         sine = math.sqrt(square)
-        if up > 0.9995:
-            # Within 200 km the series of arcsin is exact to a micrometre, and much cheaper.
-            angle = sine * (1 + square * (1 / 6 + square * 3 / 40))
-        else:
-            angle = math.atan2(sine, up)
+        # Within 200 km the series of arcsin is exact to 0.01 mm, and much cheaper.
+        angle = sine * (1 + square * (1 / 6 + square * 3 / 40)) if up > 0.9995 else math.atan2(sine, up)
         away = -1 / sine if sine > 1e-14 else 0.0
         rows[path, 0], rows[path, 1] = east * away, north * away
         rows[path, 2], rows[path, 3] = depth_km[s], angle * EARTH_RADIUS_KM
