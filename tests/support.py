@@ -1,10 +1,13 @@
 """Helpers that tests of several layers share."""
 
+import json
 import os
 import subprocess
 import sys
 
 import pytest
+
+import scrtdd_py
 
 
 def missing(reason):
@@ -18,3 +21,10 @@ def run_cli(*arguments, cwd=None, **options):
     """Run scrtdd-py as a process of its own, and return it finished."""
     command = [sys.executable, "-m", "scrtdd_py", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False, **options)
+
+
+def scores(shared, data, relocation, folder):
+    """Return the published measures of a relocation of one of the reference catalogs."""
+    scrtdd_py.write_catalog(relocation, folder)
+    command = [sys.executable, shared / "score.py", data, folder / "reloc-event.csv"]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)

@@ -35,8 +35,6 @@ def closeness_of(distance_km: Floats) -> Floats:
 
 
 class Adaptive:
-    tolerance = 0.05
-
     def __init__(self, start: State, pairs: Pairs, cluster: Ints) -> None:
         """`cluster` numbers each event's cluster. Small ones are solved together, and share their noise."""
         rays, columns = start.rays, start.rays.columns

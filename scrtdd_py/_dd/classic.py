@@ -17,8 +17,6 @@ _LEAST_MAD_S = 1e-6
 
 
 class Classic:
-    tolerance = 1e-4
-
     def __init__(self, rays: Rays, pairs: Pairs, solver: Solver) -> None:
         self._pairs, self._solver = pairs, solver
         self._pick_weight = class_weights(rays, solver)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, Singles
+from scrtdd_py._arrays import Floats, Ints, Singles, offsets
 from scrtdd_py._dd.blocks import apply_blocks, inner, invert_blocks
 from scrtdd_py._dd.pairs import Links
 from scrtdd_py._dd.sums import pair_blocks
@@ -12,18 +12,22 @@ from scrtdd_py._dd.system import System
 from scrtdd_py._kernels import in_parallel, kernel
 
 _MOST_STEPS = 1000
-# Each level of the preconditioner joins 2 ** 4 groups of the level below.
-_LEVEL_BITS = 4
+# How far the preconditioned residual has to fall for a whole run to end within a metre of LSMR's.
+_TOLERANCE = 2e-4
+# Each level of the preconditioner joins 2 ** 6 groups of the level below.
+_LEVEL_BITS = 6
+# The top level has at most this many groups, and is solved exactly.
+_TOP_GROUPS = 48
 
 
-def solve_by_blocks(system: System, tolerance: float) -> Floats:
-    """Return the step, once the preconditioned residual has fallen by the factor `tolerance`."""
+def solve_by_blocks(system: System) -> Floats:
+    """Return the step that solves the system."""
     matrix = NormalMatrix(system)
     residual = system.gradient
     step, direction = np.zeros_like(residual), matrix.precondition(residual)
     size = first_size = inner(residual, direction)
     for _ in range(_MOST_STEPS):
-        if size <= tolerance**2 * first_size:
+        if size <= _TOLERANCE**2 * first_size:
             break
         image = matrix.times(direction)
         curvature = inner(direction, image)
@@ -44,7 +48,7 @@ class NormalMatrix:
     """The matrix, and an additive multilevel preconditioner for it.
 
     Differences say little about moving many events together, and plain block Jacobi needs hundreds of
-    steps for such moves. Events come in k-d tree order, so runs of 16, 256, … are compact groups, and
+    steps for such moves. Events come in k-d tree order, so runs of 64, 4096, … are compact groups, and
     each group is also moved as one.
     """
 
@@ -57,19 +61,24 @@ class NormalMatrix:
             in_parallel(pair_blocks, len(pairs), 4 * pairs.row_count, *arrays)
             self._couplings.append((pairs, blocks))
 
-        sizes = [len(self._diagonal)]
-        while sizes[-1] > 1:
-            sizes.append(((sizes[-1] - 1) >> _LEVEL_BITS) + 1)
-        level_start = np.cumsum([0, *sizes])
-        inside = np.zeros((level_start[-1], 4, 4))
+        count = len(self._diagonal)
+        top_bits = ((count - 1) // _TOP_GROUPS).bit_length()
+        self._bits = [*range(0, max(top_bits - 1, 1), _LEVEL_BITS), top_bits]
+        level_start = offsets(((count - 1) >> np.array(self._bits)) + 1)
+        groups = level_start[-1] - level_start[-2]
+        inside, between = np.zeros((level_start[-1], 4, 4)), np.zeros((groups, groups, 4, 4))
         for pairs, blocks in self._couplings:
-            _sum_inside_groups(pairs.events, blocks, level_start, inside)
+            _sum_by_group(pairs.events, blocks, np.array(self._bits), level_start, inside, between)
+
+        # The pairs' blocks are single precision. This much keeps every level positive definite.
+        level = self._diagonal * (1 + 1e-6 * np.eye(4))
         self._inverses = [system.covariance]
-        level, rounding = self._diagonal, 1e-6 * self._diagonal * np.eye(4)
-        for start, stop in pairwise(level_start[1:]):
-            level = _join(level) - inside[start:stop] - inside[start:stop].transpose(0, 2, 1)
-            rounding = _join(rounding)
-            self._inverses.append(invert_blocks(level + rounding))
+        for number, (start, stop) in enumerate(pairwise(level_start[1:])):
+            level = self._join(level, number) - inside[start:stop] - inside[start:stop].transpose(0, 2, 1)
+            self._inverses.append(invert_blocks(level))
+        between = -between - between.transpose(1, 0, 3, 2)
+        between[range(groups), range(groups)] = level
+        self._top_inverse = np.linalg.inv(between.transpose(0, 2, 1, 3).reshape(4 * groups, -1))
 
     def times(self, vectors: Floats) -> Floats:
         product = apply_blocks(self._diagonal, vectors)
@@ -79,26 +88,36 @@ class NormalMatrix:
         return product
 
     def precondition(self, residual: Floats, level: int = 0) -> Floats:
+        if level + 1 == len(self._bits):
+            return np.einsum("ij,j->i", self._top_inverse, residual.ravel()).reshape(-1, 4)
+        coarse = self.precondition(self._join(residual, level), level + 1)
         step = apply_blocks(self._inverses[level], residual)
-        if level + 1 < len(self._inverses):
-            step += np.repeat(self.precondition(_join(residual), level + 1), 1 << _LEVEL_BITS, 0)[: len(step)]
+        step += np.repeat(coarse, self._run(level), axis=0)[: len(step)]
         return step
 
+    def _run(self, level: int) -> int:
+        return 1 << (self._bits[level + 1] - self._bits[level])
 
-def _join(values: Floats) -> Floats:
-    return np.add.reduceat(values, np.arange(0, len(values), 1 << _LEVEL_BITS))
+    def _join(self, values: Floats, level: int) -> Floats:
+        return np.add.reduceat(values, np.arange(0, len(values), self._run(level)))
 
 
 @kernel
-def _sum_inside_groups(events: Ints, blocks: Singles, level_start: Ints, inside: Floats) -> None:
-    """Add each pair's block to the smallest group that holds both of its events."""
+def _sum_by_group(
+    events: Ints, blocks: Singles, bits: Ints, level_start: Ints, inside: Floats, between: Floats
+) -> None:
+    """Add each pair's block to the smallest group that holds both its events, or between two top groups."""
     for pair in range(len(events)):
-        first, second, level = np.int64(events[pair, 0]), np.int64(events[pair, 1]), 0
-        while first != second:
-            first, second, level = first >> _LEVEL_BITS, second >> _LEVEL_BITS, level + 1
-        group = level_start[level] + first
-        for entry in range(16):
-            inside[group, entry >> 2, entry & 3] += blocks[pair, entry]
+        first, second, level = events[pair, 0], events[pair, 1], 0
+        while level < len(bits) and (first ^ second) >> bits[level]:
+            level += 1
+        if level < len(bits):
+            group = level_start[level] + (first >> bits[level])
+            for entry in range(16):
+                inside[group, entry >> 2, entry & 3] += blocks[pair, entry]
+        else:
+            for entry in range(16):
+                between[first >> bits[-1], second >> bits[-1], entry >> 2, entry & 3] += blocks[pair, entry]
 
 
 @kernel

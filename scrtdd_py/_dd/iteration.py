@@ -16,9 +16,6 @@ from scrtdd_py._dd.system import Equations, System
 class Weighting(Protocol):
     """What tells the adaptive method from the classic one."""
 
-    # How far conjugate gradients have to bring the residual down in one iteration.
-    tolerance: float
-
     def system(self, state: State, iteration: int) -> System:
         """Weigh the rows at this state."""
 
@@ -57,20 +54,20 @@ def iterate(state: State, weighting: Weighting, solver: Solver) -> Iterator[Iter
         yield Iteration(number, state, system, step)
         if settled or number == solver.iterations:
             return
-        step = _solve(system, solver.solver_type, weighting.tolerance)
+        step = _solve(system, solver.solver_type)
         if not np.isfinite(step).all():
             raise ArithmeticError("the equations have no finite solution")
         step, settled = weighting.restrain(step, state, system)
         state = state.stepped(step)
 
 
-def _solve(system: System, method: str, tolerance: float) -> Floats:
-    if method == "CG":
-        return solve_by_blocks(system, tolerance)
-    # SciPy's sparse package takes longer to import than a small catalog takes to relocate.
-    from scrtdd_py._dd.least_squares import solve_by_rows
-
+def _solve(system: System, method: str) -> Floats:
     try:
+        if method == "CG":
+            return solve_by_blocks(system)
+        # SciPy's sparse package takes longer to import than a small catalog takes to relocate.
+        from scrtdd_py._dd.least_squares import solve_by_rows
+
         return solve_by_rows(system, method)
     except np.linalg.LinAlgError as error:
         raise ArithmeticError("the equations are singular") from error

@@ -9,7 +9,7 @@ from scrtdd_py._arrays import Floats
 from scrtdd_py._dd.blocks import apply_blocks
 from scrtdd_py._dd.system import System
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-7
 
 
 def solve_by_rows(system: System, method: str) -> Floats:
