@@ -89,7 +89,8 @@ class NormalMatrix:
 
     def precondition(self, residual: Floats, level: int = 0) -> Floats:
         if level + 1 == len(self._bits):
-            return np.einsum("ij,j->i", self._top_inverse, residual.ravel()).reshape(-1, 4)
+            exact: Floats = np.einsum("ij,j->i", self._top_inverse, residual.ravel())
+            return exact.reshape(-1, 4)
         coarse = self.precondition(self._join(residual, level), level + 1)
         step = apply_blocks(self._inverses[level], residual)
         step += np.repeat(coarse, self._run(level), axis=0)[: len(step)]
