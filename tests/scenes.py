@@ -54,17 +54,9 @@ def rotated(catalog, latitude, longitude):
 def joined(first, second):
     """Return two catalogs as one, with the second's events and stations renamed."""
 
-    def stack(one, other, **changes):
-        columns = vars(replace(other, **changes))
-        return replace(
-            one, **{name: np.concatenate([getattr(one, name), values]) for name, values in columns.items()}
-        )
-
+    events = replace(second.events, id=second.events.id + f"/{len(first)}")
+    stations = replace(second.stations, network=second.stations.network + str(len(first)))
     picks = second.picks
-    return Catalog(
-        stack(first.events, second.events, id=second.events.id + f"/{len(first)}"),
-        stack(
-            first.picks, picks, event=picks.event + len(first), station=picks.station + len(first.stations)
-        ),
-        stack(first.stations, second.stations, network=second.stations.network + str(len(first))),
-    )
+    picks = replace(picks, event=picks.event + len(first), station=picks.station + len(first.stations))
+    pairs = (first.events, events), (first.picks, picks), (first.stations, stations)
+    return Catalog(*(pair[0].joined(pair) for pair in pairs))

@@ -19,6 +19,12 @@ class Events(Columns):
     longitude: Floats = required(float)
     depth_km: Floats = required(float)
     magnitude: Floats = optional(float, np.nan)
+    # The public IDs of the origin and of its event, where the source has them.
+    origin_id: Texts = optional(object, "")
+    event_id: Texts = optional(object, "")
+    # As SeisComP and QuakeML spell them, such as "quarry blast" and "automatic"; empty if not stated.
+    event_type: Texts = optional(object, "")
+    evaluation_mode: Texts = optional(object, "")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,6 +37,9 @@ class Stations(Columns):
     latitude: Floats = optional(float, np.nan)
     longitude: Floats = optional(float, np.nan)
     elevation_m: Floats = optional(float, np.nan)
+    # The epoch, of a sensor that has been at several places. NaT leaves that end open.
+    start_time: Times = optional(TIME, np.datetime64("NaT", "us"))
+    end_time: Times = optional(TIME, np.datetime64("NaT", "us"))
 
     @property
     def placed(self) -> Flags:
@@ -56,6 +65,10 @@ class Picks(Columns):
     lower_uncertainty_s: Floats = optional(float, np.nan)
     upper_uncertainty_s: Floats = optional(float, np.nan)
     channel: Texts = optional(object, "")
+    # The pick's public ID, where the source has one.
+    id: Texts = optional(object, "")
+    # False for an arrival that the source gives no weight. No locator uses it.
+    enabled: Flags = optional(bool, True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

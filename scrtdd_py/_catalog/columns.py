@@ -1,5 +1,6 @@
 """A table as a frozen dataclass of equally long arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -37,6 +38,12 @@ class Columns:
             if len(values) != rows:
                 raise InputError(f"{type(self).__name__}.{column.name} has {len(values)} rows, not {rows}")
             object.__setattr__(self, column.name, values)
+
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        """Return the rows of one or more tables, in their order."""
+        names = [column.name for column in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(table, name) for table in tables]) for name in names})
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

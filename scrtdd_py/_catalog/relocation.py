@@ -39,6 +39,9 @@ class Relocation:
     catalog: Catalog
     events: EventOutcomes
     picks: PickOutcomes
+    # What new origins are labelled with: SeisComP's methodID and earthModelID.
+    method_id: str = ""
+    earth_model_id: str = ""
     # Median absolute double-difference residual; NaN for a method that forms none.
     start_double_difference_s: float = np.nan
     final_double_difference_s: float = np.nan

@@ -23,6 +23,7 @@ class Unused(IntEnum):
     EVENT_NOT_RELOCATED = 6
     NOT_SHARED_WITH_A_NEIGHBOUR = 7
     OUTLIER = 8
+    ZERO_WEIGHT_IN_THE_SOURCE = 9
 
     @classmethod
     def describe(cls, codes: Ints) -> Texts:
@@ -44,6 +45,7 @@ def select_rays(catalog: Catalog, profile: Profile) -> tuple[Rays, Ints]:
     unused[~(observed_s >= 0)] = Unused.BEFORE_ORIGIN_TIME
     unused[label < 0] = Unused.PHASE_NOT_IN_PROFILE
     unused[~catalog.stations.placed[picks.station]] = Unused.UNKNOWN_STATION
+    unused[~picks.enabled] = Unused.ZERO_WEIGHT_IN_THE_SOURCE
 
     event_order, station_order = _event_order(catalog), _station_order(catalog)
     event, station = ranks(event_order)[picks.event], ranks(station_order)[picks.station]

@@ -33,7 +33,7 @@ class Ledger:
     """Starts with every event unmoved. `start` holds the picks that can be used, traced once."""
 
     def __init__(self, catalog: Catalog, profile: Profile, travel_times: TravelTimes) -> None:
-        self.catalog = catalog
+        self.catalog, self._method_id = catalog, profile.method_id
         rays, self._unused = select_rays(catalog, profile)
         self.start = State.start(rays, travel_times)
         self._reason = np.full(len(catalog), TOO_FEW_NEIGHBOURS, object)
@@ -104,6 +104,8 @@ class Ledger:
                 start_residual_s=self._start_s,
                 final_residual_s=self._final_s,
             ),
+            method_id=self._method_id,
+            earth_model_id=self.start.travel_times.name,
             start_double_difference_s=double_difference_s[0],
             final_double_difference_s=double_difference_s[1],
         )

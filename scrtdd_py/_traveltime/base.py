@@ -27,6 +27,10 @@ class Paths:
 
 class TravelTimes(Protocol):
     @property
+    def name(self) -> str:
+        """The kind of model and, after a colon, which one: the earthModelID of new origins."""
+
+    @property
     def depth_range_km(self) -> tuple[float, float]:
         """The shallowest and the deepest source that the model answers for."""
 

@@ -19,6 +19,7 @@ class Homogeneous:
     origin: tuple[float, float] | None = None
     radius_km: float = np.inf
     depth_range_km: tuple[float, float] = (-np.inf, np.inf)
+    name: str = "homogeneous"
 
     def trace(self, sources: Places, receivers: Places, paths: Paths) -> Floats:
         half_space = Layers(np.zeros(1), np.array([self.vp_km_s]), np.array([self.vs_km_s]))

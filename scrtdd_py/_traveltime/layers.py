@@ -28,6 +28,7 @@ class Layers:
     top_km: Floats
     vp_km_s: Floats
     vs_km_s: Floats
+    name: str = "layered"
 
     @property
     def depth_range_km(self) -> tuple[float, float]:
