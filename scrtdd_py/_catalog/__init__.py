@@ -1,12 +1,18 @@
 """What every reader makes and every locator returns."""
 
 from scrtdd_py._catalog.catalog import Catalog, Events, Picks, Stations
-from scrtdd_py._catalog.differences import ClusterDiagnostics, DoubleDifferences, PairedPhases
+from scrtdd_py._catalog.differences import (
+    ClusterDiagnostics,
+    DifferentialTimes,
+    DoubleDifferences,
+    PairedPhases,
+)
 from scrtdd_py._catalog.relocation import EventOutcomes, PickOutcomes, Relocation
 
 __all__ = [
     "Catalog",
     "ClusterDiagnostics",
+    "DifferentialTimes",
     "DoubleDifferences",
     "EventOutcomes",
     "Events",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, Texts
-from scrtdd_py._catalog.columns import Columns, required
+from scrtdd_py._catalog.columns import Columns, optional, required
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -19,12 +19,25 @@ class PairedPhases(Columns):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DifferentialTimes(PairedPhases):
+    """The first event's travel time minus the second's, each counted from the catalog's origin time."""
+
+    difference_s: Floats = required(float)
+    # How good the measurement is, from 0 to 1.
+    coefficient: Floats = required(float)
+    # What was subtracted from the file's value to refer it to the catalog's origin times.
+    correction_s: Floats = optional(float, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DoubleDifferences(PairedPhases):
     """The residual is the first event's minus the second's; the distance is between the two."""
 
     weight: Floats = required(float)
     residual_s: Floats = required(float)
     distance_km: Floats = required(float)
+    # That of the correlation; NaN for a difference of two picks.
+    coefficient: Floats = optional(float, np.nan)
 
 
 @dataclass(frozen=True, kw_only=True)
