@@ -1,0 +1,182 @@
+"""Reading a catalog from hypoDD's station, phase and event files."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scrtdd_py._arrays import Ints, Texts, add_seconds, categories
+from scrtdd_py._catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._errors import InputError
+from scrtdd_py._formats.hypodd.events import header_events, latitudes, listed_events
+from scrtdd_py._formats.hypodd.kinds import kind_of
+from scrtdd_py._formats.hypodd.labels import codes_of
+from scrtdd_py._formats.hypodd.lines import line_blocks, table_lines
+from scrtdd_py._formats.hypodd.weights import uncertainty_of
+from scrtdd_py._formats.plausibility import check_catalog
+from scrtdd_py._text import FilePath, TextFile
+
+log = logging.getLogger(__name__)
+
+_REMEDY = "Give station.dat with a phase file, an event file or both, such as station.dat,phase.pha"
+_MISPLACED = {
+    "control": ("this is hypoDD's control file", "Give it to --velocity-model"),
+    "differences": ("this holds differential times", "Give dt.cc to --dt-cc, and the phase file for dt.ct"),
+    None: ("this is not a station, phase or event file of hypoDD", _REMEDY),
+}
+_UNKNOWN_ELEVATION = -999
+_DAY_S = 86_400
+
+
+def read_hypodd(paths: Sequence[FilePath | TextFile]) -> Catalog:
+    """Read a station file with a phase file, an event file or both, in any order.
+
+    With both, the event file selects the events and gives their hypocentres; picks keep their times.
+    """
+    files = _identify(paths)
+    stations = _read_stations(files["stations"])
+    if "phases" in files:
+        catalog = _read_phases(files["phases"], stations, files["stations"].path)
+        if "events" in files:
+            catalog = _select(catalog, _read_events(files["events"]), files)
+    else:
+        picks = Picks(event=np.empty(0, int), station=np.empty(0, int), time=np.empty(0, "M8[us]"), phase=[])  # type: ignore[arg-type]
+        catalog = Catalog(_read_events(files["events"]), picks, stations)
+    events, phases = files.get("events") or files["phases"], files.get("phases") or files["events"]
+    check_catalog(catalog, events=events.path, picks=phases.path, stations=files["stations"].path)
+    return catalog
+
+
+def _identify(paths: Sequence[FilePath | TextFile]) -> dict[str, TextFile]:
+    files: dict[str, TextFile] = {}
+    for file in [path if isinstance(path, TextFile) else TextFile(path) for path in paths]:
+        kind = kind_of(file.head)
+        if not file.head.strip():
+            raise InputError("the file is empty", file=file.path, remedy=_REMEDY)
+        if kind is None or kind in _MISPLACED:
+            raise InputError(_MISPLACED[kind][0], file=file.path, remedy=_MISPLACED[kind][1])
+        if files.setdefault(kind, file) is not file:
+            cause = f"this is a second file of {kind}, after {files[kind].path}"
+            raise InputError(cause, file=file.path, remedy=_REMEDY)
+    if "stations" not in files or len(files) < 2:
+        lacking = "events" if "stations" in files else "stations"
+        names = ",".join(str(file.path) for file in files.values())
+        raise InputError(f"hypoDD's file of {lacking} is missing", file=names, remedy=_REMEDY)
+    return files
+
+
+def _read_stations(file: TextFile) -> Stations:
+    lines = table_lines(b"".join(file), file.path)
+    lines.expect((lines.count >= 3) & (lines.count <= 5), "STA LAT LON, and perhaps the elevation in m")
+    labels, elevation_m = lines.texts(0), np.zeros(len(lines))
+    elevation_m[lines.count > 3] = lines.take(lines.count > 3).numbers(3, "elevation in m", -15_000, 9000)
+    elevation_m[elevation_m == _UNKNOWN_ELEVATION] = 0
+    places = np.column_stack([latitudes(lines, 1), lines.numbers(2, "longitude", -360, 360), elevation_m])
+    codes = [codes_of(label) for label in labels]
+    first_row: dict[tuple[str, str, str], int] = {}
+    for row, key in enumerate(codes):
+        first = first_row.setdefault(key, row)
+        if np.any(places[first] != places[row]):
+            cause = f"station {labels[row]} is already on line {lines.number[first]}, with other coordinates"
+            raise lines.error(row, cause, "Keep one, or give a station that moved a new label")
+    network, code, location = np.array(list(first_row), object).T
+    latitude, longitude, elevation_m = places[list(first_row.values())].T.copy()
+    return Stations(
+        network=network,
+        code=code,
+        location=location,
+        latitude=latitude,
+        longitude=longitude,
+        elevation_m=elevation_m,
+    )
+
+
+def _read_events(file: TextFile) -> Events:
+    lines = table_lines(b"".join(file), file.path)
+    events = listed_events(lines)
+    _refuse_repeats(events.id, lines.number, file.path)
+    if fixed := np.count_nonzero(lines.take(lines.count == 11).numbers_or_nan(10)):
+        log.warning("%s: %d event(s) have a flag that fixes coordinates, which is ignored", file.path, fixed)
+    return events
+
+
+def _read_phases(file: TextFile, stations: Stations, station_path: FilePath) -> Catalog:
+    headers, header_lines, columns, seen = [], [], [], 0
+    for lines in line_blocks(file):
+        # A remark has words where a header has its date.
+        marked = np.flatnonzero(lines.marked & (lines.count > 1))
+        remark = lines.marked.copy()
+        remark[marked] = np.isnan(lines.take(marked).numbers_or_nan(1)) & (lines.count[marked] != 15)
+        lines = lines.take(~remark)
+        headers.append(header_events(lines.take(lines.marked)))
+        header_lines.append(lines.number[lines.marked])
+        event = (seen + np.cumsum(lines.marked) - 1)[~lines.marked]
+        seen += len(headers[-1])
+        rows = lines.take(~lines.marked)
+        if len(event) and event[0] < 0:
+            raise rows.error(0, "no event's line comes before this one", "Start each event with a # line")
+        rows.expect(rows.count >= 4, "STA TRAVEL_TIME WEIGHT PHASE")
+        travel_s, weight = rows.numbers(1, "travel time in s", -_DAY_S, _DAY_S), rows.numbers(2, "weight")
+        phases, index = rows.coded(3)
+        if np.any(wrong := np.array([not phase[0].isalpha() for phase in phases], bool)[index]):
+            row = int(np.argmax(wrong))
+            cause = f"phase {phases[index[row]]!r} is not a name like P or S"
+            raise rows.error(row, cause, "Write STA TRAVEL_TIME WEIGHT PHASE, and a # before an event's line")
+        phases = np.array([phase.upper() if len(phase) == 1 else phase for phase in phases], object)
+        columns.append((event, rows.texts(0), travel_s, weight, phases[index]))
+    events = Events.joined(headers)
+    _refuse_repeats(events.id, np.concatenate(header_lines), file.path)
+    event, label, travel_s, weight, phase = map(np.concatenate, zip(*columns, strict=True))
+    stations, station = _pick_stations(label, stations)
+    if len(station) and not stations.placed[station].any():
+        cause = f"no pick is at a station of {station_path}: '{label[0]}' is not like '{stations.label[0]}'"
+        raise InputError(cause, file=file.path, remedy="Label the stations alike in both files")
+    picks = Picks(
+        event=event,
+        station=station,
+        time=add_seconds(events.time[event], travel_s),
+        phase=phase,
+        lower_uncertainty_s=uncertainty_of(weight),
+        upper_uncertainty_s=uncertainty_of(weight),
+        enabled=weight != 0,
+    )
+    return Catalog(events, picks, stations)
+
+
+def _pick_stations(labels: Texts, stations: Stations) -> tuple[Stations, Ints]:
+    """Return the stations, with those that only picks name at the end, and each pick's row among them."""
+    names, index = categories(labels)
+    known = zip(stations.network, stations.code, stations.location, strict=True)
+    rows = {codes: row for row, codes in enumerate(known)}
+    station = np.array([rows.setdefault(codes_of(name), len(rows)) for name in names], np.int32)
+    network, code, location = np.array(list(rows)[len(stations) :], object).reshape(-1, 3).T
+    unknown = Stations(network=network, code=code, location=location)
+    return Stations.joined([stations, unknown]), station[index]
+
+
+def _refuse_repeats(ids: Texts, lines: Ints, path: FilePath) -> None:
+    first_line: dict[str, int] = {}
+    for name, line in zip(ids.tolist(), lines.tolist(), strict=True):
+        if first_line.setdefault(name, line) != line:
+            cause = f"event ID '{name}' is already on line {first_line[name]}"
+            remedy = "Give each event its own ID, or remove the repeat"
+            raise InputError(cause, file=path, line=line, remedy=remedy)
+
+
+def _select(catalog: Catalog, listed: Events, files: dict[str, TextFile]) -> Catalog:
+    event_path, phase_path = files["events"].path, files["phases"].path
+    rows = {name: row for row, name in enumerate(listed.id.tolist())}
+    new_row = np.array([rows.get(name, -1) for name in catalog.events.id.tolist()])
+    common = np.count_nonzero(new_row >= 0)
+    if not common:
+        cause = f"no event is in {phase_path}: '{listed.id[0]}' is not an ID like '{catalog.events.id[0]}'"
+        raise InputError(cause, file=event_path, remedy="Check that the files are of one catalog")
+    if left_out := len(catalog) - common:
+        log.warning(
+            "%s: %d event(s) are left out, as %s does not list them", phase_path, left_out, event_path
+        )
+    if pickless := len(listed) - common:
+        log.warning("%s: %d event(s) have no picks, as they are not in %s", event_path, pickless, phase_path)
+    picks = replace(catalog.picks, event=new_row[catalog.picks.event])
+    return Catalog(listed, picks.take(picks.event >= 0), catalog.stations)
