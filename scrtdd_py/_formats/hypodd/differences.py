@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints
-from scrtdd_py._catalog import Catalog
-from scrtdd_py._catalog.differences import DifferentialTimes
+from scrtdd_py._catalog import Catalog, DifferentialTimes
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd.kinds import kind_of
 from scrtdd_py._formats.hypodd.labels import StationFinder
@@ -29,6 +28,7 @@ class _Rows(NamedTuple):
     label: Ints
     is_s: Flags
     difference_s: Floats
+    correction_s: Floats
     weight: Floats
     line: Ints
 
@@ -72,6 +72,7 @@ def read_differential_times(path: FilePath, catalog: Catalog) -> DifferentialTim
         phase=np.array(["P", "S"], object)[rows.is_s[usable].view(np.int8)],
         difference_s=rows.difference_s[usable],
         coefficient=np.abs(rows.weight[usable]),
+        correction_s=rows.correction_s[usable],
     )
 
 
@@ -94,9 +95,10 @@ def _read_rows(file: TextFile, catalog: Catalog) -> tuple[_Rows, list[str]]:
         names, index = rows.coded(0)
         label = np.array([labels.setdefault(name, len(labels)) for name in names], np.int32)[index]
         first, second = pairs[:, :2].astype(np.int32)[pair].T
-        difference_s = rows.numbers(1, "differential time") - pairs[pair, 2]
-        weight = rows.numbers(2, "weight")
-        blocks.append(_Rows(first, second, label, is_s, difference_s, weight, rows.number.astype(np.int32)))
+        correction_s = pairs[pair, 2]
+        difference_s = rows.numbers(1, "differential time") - correction_s
+        weight, line = rows.numbers(2, "weight"), rows.number.astype(np.int32)
+        blocks.append(_Rows(first, second, label, is_s, difference_s, correction_s, weight, line))
     return _Rows(*map(np.concatenate, zip(*blocks, strict=True))), list(labels)
 
 

@@ -30,7 +30,7 @@ def kind_of(first_text: str | bytes) -> Kind | None:
             return "differences"
     rows = table_lines(text.encode(), "")
     shapes = _shapes(rows)
-    if _mostly(r"n{9}.n?|.{10}n{6}.{2,8}", shapes):
+    if _mostly(r"n{5}.{5}n?|.nnn.{6}n{6}.{2,8}", shapes) and _has_dates(rows):
         return "events"
     # A table whose header names its columns is a CSV file, however its rows look.
     headed = len(rows) < np.count_nonzero(~lines.marked) and re.search(
@@ -54,6 +54,12 @@ def _mostly(pattern: str, shapes: list[str]) -> bool:
     return 2 * sum(bool(re.fullmatch(pattern, shape)) for shape in shapes) >= max(len(shapes), 1)
 
 
+def _has_dates(rows: Lines) -> bool:
+    """Tell events from other rows of numbers by YYYYMMDD in front, or by hypoDD.reloc's year, month and day."""
+    texts = (b" ".join(rows.words[start : start + 13]) for start in rows.start[:_SAMPLE_LINES])
+    return any(re.match(rb"\d{3,8} \d{1,8} |(\S+ ){10}\d{1,4} \d\d? \d\d?$", text) for text in texts)
+
+
 def _has_differences(lines: Lines) -> bool:
     shapes = _shapes(lines.take(~lines.marked))
     return not shapes or _mostly(r".nnn?t", shapes)
@@ -74,5 +80,5 @@ def _is_control(text: str) -> bool:
         and sum(len(words) <= 1 for words in names) > 6
         and any(re.search("[A-Za-z]", words[0]) for words in names if words)
         and len(settings) == 3
-        and all(re.match(r"\d+[ ,]+\d", " ".join(words)) for words in settings)
+        and all(re.match(r"\d+,? \d+\b(?!\.)", " ".join(words)) for words in settings)
     )

@@ -41,7 +41,8 @@ def read_hypodd(paths: Sequence[FilePath | TextFile]) -> Catalog:
         if "events" in files:
             catalog = _select(catalog, _read_events(files["events"]), files)
     else:
-        picks = Picks(event=np.empty(0, int), station=np.empty(0, int), time=np.empty(0, "M8[us]"), phase=[])  # type: ignore[arg-type]
+        nothing = np.array([])
+        picks = Picks(event=nothing, station=nothing, time=nothing, phase=nothing)
         catalog = Catalog(_read_events(files["events"]), picks, stations)
     events, phases = files.get("events") or files["phases"], files.get("phases") or files["events"]
     check_catalog(catalog, events=events.path, picks=phases.path, stations=files["stations"].path)
