@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
@@ -27,7 +27,12 @@ class _Terminated(BaseException):
 
 
 def run() -> NoReturn:
-    """The program's entry point: `main`, with the settings that belong to a whole process."""
+    """The program's entry point."""
+    run_process(main)
+
+
+def run_process(main: Callable[[Sequence[str]], int]) -> NoReturn:
+    """Call a program's `main`, with the settings that belong to a whole process."""
     # Our own threads do the work. Those of BLAS would only cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
@@ -50,10 +55,15 @@ def main(argv: Sequence[str]) -> int:
         arguments = parse_arguments(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    return exit_status(lambda: _run_job(arguments), debug=arguments.debug)
+
+
+def exit_status(work: Callable[[], int], *, debug: bool) -> int:
+    """Return the status of the work. Whatever ends it early becomes one line on standard error."""
     try:
-        return _run_job(arguments)
+        return work()
     except (Exception, KeyboardInterrupt, _Terminated) as error:
-        if arguments.debug:
+        if debug:
             import traceback
 
             say(traceback.format_exc().rstrip())
