@@ -127,11 +127,12 @@ def _read_picks(
         missing += [row[2] for row in rows if row[3] is None]
         columns = columns_of([row for row in rows if row[3] is not None], 16)
         parent, oid, id, seconds, microseconds, both, lower, upper, phase, channel = columns[:10]
-        weight, time_used, _ = columns[10:13]
+        weight, time_used, mode = columns[10:13]
         order = np.argsort(oid, kind="stable")
         stations = [distinct.setdefault(key, key) for key in zip(*columns[13:], strict=True)]
         codes += [stations[row] for row in order.tolist()]
         symmetric = np.array(both, float)
+        unused = (np.array(weight, float) == 0) | (np.array(time_used, float) == 0)
         picks = Picks(
             event=np.array([number[oid] for oid in parent]),
             station=np.zeros(len(order), np.int32),
@@ -141,7 +142,8 @@ def _read_picks(
             upper_uncertainty_s=np.where(np.isnan(symmetric), np.array(upper, float), symmetric),
             channel=np.array(list(map(intern, channel)), object),
             id=np.array(id, object),
-            enabled=(np.array(weight, float) != 0) & (np.array(time_used, float) != 0),
+            # As in rtDD, an analyst's pick counts even where the first location did without it.
+            enabled=~unused | (np.array(mode, object) == "manual"),
         )
         parts.append(picks.take(order))
     _report(address, "arrivals left out because their picks are not in the database", missing)

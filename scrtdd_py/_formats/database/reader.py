@@ -11,6 +11,7 @@ from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._formats.database.address import parse_address
 from scrtdd_py._formats.database.connecting import explain, read_only_engine
 from scrtdd_py._formats.database.inventory import read_inventory
+from scrtdd_py._formats.database.listing import ListedOrigin, OriginFilter, list_origins
 from scrtdd_py._formats.database.origins import read_origins
 from scrtdd_py._text import FilePath
 
@@ -41,6 +42,11 @@ class Database:
         """Return one row for each epoch of each sensor location."""
         with self._connection() as connection:
             return read_inventory(connection, self._address)
+
+    def list_origins(self, wanted: OriginFilter) -> list[ListedOrigin]:
+        """Return one origin of each event that passes the filter, in order of time."""
+        with self._connection() as connection:
+            return list_origins(connection, self._address, wanted)
 
     @contextmanager
     def _connection(self) -> Iterator[Connection]:

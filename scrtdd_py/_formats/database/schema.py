@@ -23,13 +23,15 @@ _ATTRIBUTES = {
     "OriginReference": "originID",
     "Origin": (
         "time_value time_value_ms latitude_value longitude_value depth_value depth_used methodID "
-        f"evaluationMode evaluationStatus quality_used quality_usedPhaseCount quality_standardError {_CREATION}"
+        "evaluationMode evaluationStatus quality_used quality_usedPhaseCount quality_standardError "
+        + _CREATION
     ),
     "Magnitude": "magnitude_value",
     "Arrival": "pickID phase_code weight timeUsed",
     "Pick": (
-        "time_value time_value_ms time_uncertainty time_lowerUncertainty time_upperUncertainty evaluationMode "
-        "waveformID_networkCode waveformID_stationCode waveformID_locationCode waveformID_channelCode"
+        "time_value time_value_ms time_uncertainty time_lowerUncertainty time_upperUncertainty "
+        "waveformID_networkCode waveformID_stationCode waveformID_locationCode waveformID_channelCode "
+        "evaluationMode"
     ),
     "Network": "code",
     "Station": "code latitude longitude elevation",
