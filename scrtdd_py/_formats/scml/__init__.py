@@ -1,0 +1,6 @@
+"""SeisComP's XML."""
+
+from scrtdd_py._formats.scml.reader import read_scml, read_scml_inventory
+from scrtdd_py._formats.scml.writer import write_scml
+
+__all__ = ["read_scml", "read_scml_inventory", "write_scml"]

@@ -1,0 +1,132 @@
+"""Picks and origins as XML text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scrtdd_py._arrays import Flags, Texts
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.scml import markup, schema
+from scrtdd_py._formats.scml.public_ids import PublicIds
+
+_BLOCK_PICKS = 20_000
+
+
+def picks_xml(catalog: Catalog, pick_ids: Texts, wanted: Flags) -> Iterator[str]:
+    """Yield the wanted picks, many at a time."""
+    stations = catalog.stations
+    sensors = [
+        f'networkCode="{network}" stationCode="{code}"' + (f' locationCode="{location}"' if location else "")
+        for network, code, location in zip(
+            *map(markup.escaped, (stations.network, stations.code, stations.location)), strict=True
+        )
+    ]
+    every_row = np.flatnonzero(wanted)
+    for start in range(0, len(every_row), _BLOCK_PICKS):
+        rows = every_row[start : start + _BLOCK_PICKS]
+        picks = catalog.picks.take(rows)
+        yield "".join(
+            f'<pick publicID="{name}"><time><value>{time}</value>{lower}{upper}</time>'
+            f'<waveformID {sensors[station]} channelCode="{channel}"/><phaseHint>{phase}</phaseHint></pick>\n'
+            for name, time, lower, upper, station, channel, phase in zip(
+                markup.escaped(pick_ids[rows]),
+                markup.times(picks.time),
+                markup.numbers("lowerUncertainty", picks.lower_uncertainty_s),
+                markup.numbers("upperUncertainty", picks.upper_uncertainty_s),
+                picks.station.tolist(),
+                markup.escaped(picks.channel),
+                markup.escaped(picks.phase),
+                strict=True,
+            )
+        )
+
+
+class Origins:
+    """Spells the origin of any event of a result: the new one if the event moved, else the source's."""
+
+    def __init__(self, result: Catalog | Relocation, ids: PublicIds, creation_info: str) -> None:
+        self._ids, self._creation_info = ids, creation_info
+        self._relocation = result if isinstance(result, Relocation) else None
+        self._catalog = catalog = result.catalog if isinstance(result, Relocation) else result
+        self._used = catalog.picks.enabled
+        self._weight, self._residual_s = self._used.astype(float), np.full(len(catalog.picks), np.nan)
+        if isinstance(result, Relocation):
+            moved, picks = result.events.relocated[catalog.picks.event], result.picks
+            self._used = np.where(moved, picks.used, self._used)
+            # A weight that rounds to 0 would read back as unused.
+            weight = np.maximum(np.nan_to_num(picks.weight, nan=1), 1e-4)
+            self._weight = np.where(moved, weight, 1) * self._used
+            self._residual_s[moved] = picks.final_residual_s[moved]
+        self._paths = pick_paths(catalog)
+        self._quality = origin_quality(catalog, self._paths, self._used)
+        self._times = markup.times(catalog.events.time)
+
+    def xml(self, row: int, tag: str = "origin") -> str:
+        """Return one origin. Its tag is "Origin" where it stands directly in the root."""
+        events, relocation = self._catalog.events, self._relocation
+        comments = markup.comment(schema.CATALOG_ID, events.id[row])
+        if relocation is not None and relocation.events.relocated[row]:
+            details = (
+                markup.text("methodID", relocation.method_id)
+                + markup.text("earthModelID", relocation.earth_model_id)
+                + self._quality_xml(row, relocation.events.final_rms_s[row])
+                + markup.text("evaluationMode", "automatic")
+                + self._creation_info
+            )
+            if source := relocation.start.events.origin_id[row]:
+                comments = markup.comment(schema.SOURCE_ORIGIN, source) + comments
+        else:
+            mode = events.evaluation_mode[row]
+            details = self._quality_xml(row, np.nan)
+            details += markup.text("evaluationMode", mode if mode in schema.EVALUATION_MODES else "")
+        return (
+            f'<{tag} publicID="{markup.escape(self._ids.origin[row])}">'
+            + markup.quantity("time", self._times[row])
+            + markup.quantity("latitude", events.latitude[row])
+            + markup.quantity("longitude", markup.longitude(events.longitude[row]))
+            + markup.quantity("depth", events.depth_km[row])
+            + f"{details}{comments}\n{self._arrivals_xml(row)}{self._magnitude_xml(row)}</{tag}>\n"
+        )
+
+    def _quality_xml(self, row: int, rms_s: float) -> str:
+        quality = self._quality
+        values = {
+            "associatedPhaseCount": quality.associated_phases[row],
+            "usedPhaseCount": quality.used_phases[row],
+            "associatedStationCount": quality.associated_stations[row],
+            "usedStationCount": quality.used_stations[row],
+            "standardError": rms_s,
+            "azimuthalGap": quality.gap_deg[row],
+            "secondaryAzimuthalGap": quality.secondary_gap_deg[row],
+            "maximumDistance": quality.maximum_distance_deg[row],
+            "minimumDistance": quality.minimum_distance_deg[row],
+            "medianDistance": quality.median_distance_deg[row],
+        }
+        return f"<quality>{''.join(markup.number(*item, '.6g') for item in values.items())}</quality>"
+
+    def _arrivals_xml(self, row: int) -> str:
+        rows = slice(*self._catalog.pick_start[row : row + 2])
+        number = markup.number
+        return "".join(
+            f"<arrival><pickID>{name}</pickID><phase>{phase}</phase>{number('azimuth', azimuth, '.2f')}"
+            f"{number('distance', distance, '.6f')}{number('timeResidual', residual, '.6f')}"
+            f"<timeUsed>{'true' if used else 'false'}</timeUsed><weight>{weight:.4g}</weight></arrival>\n"
+            for name, phase, azimuth, distance, residual, used, weight in zip(
+                markup.escaped(self._ids.pick[rows]),
+                markup.escaped(self._catalog.picks.phase[rows]),
+                self._paths.azimuth_deg[rows].tolist(),
+                self._paths.distance_deg[rows].tolist(),
+                self._residual_s[rows].tolist(),
+                self._used[rows].tolist(),
+                self._weight[rows].tolist(),
+                strict=True,
+            )
+        )
+
+    def _magnitude_xml(self, row: int) -> str:
+        size = self._catalog.events.magnitude[row]
+        if not np.isfinite(size):
+            return ""
+        value = markup.quantity("magnitude", size)
+        return f'<magnitude publicID="{self._ids.magnitude[row]}">{value}<type>M</type></magnitude>'

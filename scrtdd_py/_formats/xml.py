@@ -1,0 +1,242 @@
+"""The one way in for XML: streamed, with no entities, no network, and limits on nesting and size."""
+
+import codecs
+import io
+import re
+import sys
+import zlib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from gzip import BadGzipFile
+from itertools import chain
+from typing import BinaryIO, TypeAlias
+
+from lxml import etree
+
+from scrtdd_py._errors import InputError
+from scrtdd_py._text import BLOCK_BYTES, FilePath, _narrowed, _unpacked, read_blocks
+
+MAX_NESTING = 256  # libxml2's own limit, as is 10 MB for one text
+MAX_HELD_BYTES = 2 << 30
+# The tree of this much text stays in the processor's cache until it has been read and freed.
+_FEED_BYTES = 1 << 15
+
+_DECLARATION = re.compile(rb"(\s*)(<\?xml\s[^>]*\?>)?")
+_ENCODING = re.compile(rb"""encoding\s*=\s*["']([^"']*)""")
+_START = re.compile(rb"\s*<[?!A-Za-z_]")
+
+
+@dataclass(frozen=True)
+class Document:
+    """A document in memory, gzipped or not, and what messages call it."""
+
+    data: bytes = field(repr=False)
+    name: str
+
+
+# A path, "-" for standard input, or a document in memory.
+Source: TypeAlias = FilePath | Document
+Element: TypeAlias = etree._Element
+
+
+def name_of(source: Source) -> str:
+    """Return what messages call the source."""
+    if isinstance(source, Document):
+        return source.name
+    return "standard input" if source == "-" else str(source)
+
+
+def root_of(source: Source) -> tuple[str, str] | None:
+    """Return the root's namespace ("" for none) and tag, or None if the source does not start as XML."""
+    name, blocks = name_of(source), _unpacked_blocks(source)
+    first = next(blocks, b"")
+    try:
+        text = _narrowed(iter([first]), name)
+        if not _START.match(next(text).removeprefix(codecs.BOM_UTF8)):
+            return None
+    except InputError:  # a binary format
+        return None
+    return split_tag(_find_root(_pieces(chain([first], blocks), name), name)[0])
+
+
+def read_checked(source: Source) -> bytes:
+    """Return a whole document that has passed every guard, unpacked, in UTF-8 and with no declaration."""
+    name = name_of(source)
+    data = _held(_pieces(_unpacked_blocks(source), name), name)
+    for _ in elements(Document(data, name), opened=_Everything()):
+        pass
+    return data
+
+
+def elements(source: Source, opened: Collection[str]) -> Iterator[Element]:
+    """Yield the root, with its attributes alone, and then each of its children once that is complete.
+
+    A child whose tag (without namespace) is in `opened` is replaced by its own children in the same way.
+    An element is freed soon after the next is asked for. Comments are left out, and CDATA becomes text.
+    """
+    name = name_of(source)
+    pieces = _pieces(_unpacked_blocks(source), name)
+    root_tag, seen = _find_root(pieces, name)
+    parser, root = _parser(root_tag), None
+    try:
+        for piece in chain(seen, pieces):
+            parser.feed(piece)
+            for _, started in parser.read_events():
+                if root is None:
+                    root = started
+                    yield root
+            if root is not None:
+                yield from _complete_children(root, opened, closed=False)
+        yield from _complete_children(parser.close(), opened, closed=True)
+    except etree.XMLSyntaxError as error:
+        raise _malformed(parser, error, name) from None
+
+
+def split_tag(tag: str) -> tuple[str, str]:
+    """Return the namespace and the name in lxml's "{namespace}name"."""
+    namespace, _, name = tag.rpartition("}")
+    return namespace[1:], name
+
+
+class _Everything(frozenset[str]):
+    def __contains__(self, _: object) -> bool:
+        return True
+
+
+def _complete_children(parent: Element, opened: Collection[str], *, closed: bool) -> Iterator[Element]:
+    # The parser may still be inside the last child.
+    complete = len(parent) if closed else len(parent) - 1
+    for number, child in enumerate(parent):
+        if child.tag.rpartition("}")[2] in opened:
+            yield from _complete_children(child, opened, closed=number < complete)
+        elif number < complete:
+            yield child
+    if not closed and complete > 0:
+        del parent[:complete]
+
+
+def _parser(tag: str | None) -> "etree.XMLPullParser":
+    return etree.XMLPullParser(
+        events=("start",),
+        tag=tag,
+        encoding="utf-8",
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        huge_tree=False,
+        remove_blank_text=True,
+        remove_comments=True,
+        remove_pis=True,
+        collect_ids=False,
+    )
+
+
+def _find_root(pieces: Iterator[bytes], name: str) -> tuple[str, list[bytes]]:
+    """Check what comes before the root. Return the root's tag, and the pieces that this used up."""
+    parser, seen = _parser(None), []
+    try:
+        for piece in pieces:
+            seen.append(piece)
+            if len(seen) * _FEED_BYTES > 16 * BLOCK_BYTES:
+                raise InputError(
+                    "has no XML element near its start", file=name, remedy="Check that it is the right file"
+                )
+            # Tag by tag, so that nothing after the root's start is parsed before the check.
+            for part in re.finditer(rb"[^>]*>|[^>]+", piece):
+                parser.feed(part[0])
+                for _, root in parser.read_events():
+                    _refuse_entities(root, name)
+                    return root.tag, seen
+        if not b"".join(seen).strip():
+            raise InputError("is empty", file=name, remedy="Check that the export worked")
+        return parser.close().tag, seen
+    except etree.XMLSyntaxError as error:
+        raise _malformed(parser, error, name) from None
+
+
+def _refuse_entities(root: Element, name: str) -> None:
+    info = root.getroottree().docinfo
+    if info.system_url or (info.internalDTD is not None and info.internalDTD.entities()):
+        cause = "its DOCTYPE declares entities or names another file, and neither is read"
+        raise InputError(cause, file=name, remedy="Remove the DOCTYPE, and spell the entities out")
+
+
+def _malformed(parser: "etree.XMLPullParser", error: etree.XMLSyntaxError, name: str) -> InputError:
+    errors = parser.feed_error_log.filter_from_errors()
+    detail, line = (errors[0].message, errors[0].line) if errors else (error.msg, error.lineno)
+    detail = " ".join(detail.split())
+    cause, remedy = f"is not well-formed XML: {detail}", "Mend it, or export it again if it was cut short"
+    if "depth" in detail and "xcessive" in detail:
+        cause, remedy = f"nests elements more than {MAX_NESTING} deep", "Check that it is the right file"
+    elif "XML_PARSE_HUGE" in detail:
+        cause, remedy = "holds a text or tag of over 10 MB", "Check that it is the right file"
+    elif "encoding" in detail:
+        cause, remedy = "is not UTF-8, and declares no other encoding", "Save it as UTF-8"
+    elif "Extra content" in detail or "declaration allowed only" in detail:
+        cause, remedy = "goes on after the end of the XML document", "Keep one document to a file"
+    return InputError(cause, file=name, line=line or None, remedy=remedy)
+
+
+def _unpacked_blocks(source: Source) -> Iterator[bytes]:
+    if source == "-":
+        source = _standard_input(sys.stdin.buffer)
+    if not isinstance(source, Document):
+        yield from read_blocks(source)
+    elif source.data.startswith(b"\x1f\x8b"):
+        try:
+            yield from _unpacked(io.BufferedReader(io.BytesIO(source.data)), source.name)
+        except (EOFError, zlib.error, BadGzipFile):
+            raise InputError("the gzip data is damaged or cut short", file=source.name) from None
+    else:
+        yield from _cut(source.data, BLOCK_BYTES)
+
+
+@lru_cache(maxsize=1)
+def _standard_input(stream: BinaryIO) -> Document:
+    """Keep standard input, so that it can be sniffed first and read after."""
+    name = name_of("-")
+    return Document(_held(iter(lambda: stream.read(BLOCK_BYTES), b""), name), name)
+
+
+def _held(blocks: Iterator[bytes], name: str) -> bytes:
+    held = io.BytesIO()
+    for block in blocks:
+        held.write(block)
+        if held.tell() > MAX_HELD_BYTES:
+            cause = f"is over {MAX_HELD_BYTES >> 30} GiB, which is too much to hold in memory"
+            raise InputError(cause, file=name, remedy="Split it")
+    return held.getvalue()
+
+
+def _pieces(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    for block in _utf8(blocks, name):
+        yield from _cut(block, _FEED_BYTES)
+
+
+def _cut(data: bytes, size: int) -> Iterator[bytes]:
+    return (data[start : start + size] for start in range(0, len(data), size))
+
+
+def _utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Recode, and drop the declaration but not its line. A byte-order mark overrules the declaration."""
+    saved = next(blocks, b"")
+    blocks = _narrowed(chain([saved], blocks), name)
+    first = next(blocks).removeprefix(codecs.BOM_UTF8)
+    start = _DECLARATION.match(first)
+    assert start is not None  # the pattern matches an empty text
+    declared = _ENCODING.search(start[2] or b"") if first == saved else None
+    blocks = chain([b"\n" * start[0].count(b"\n") + first[start.end() :]], blocks)
+    encoding = declared[1].decode("ascii", "replace") if declared else "utf-8"
+    # Text that says UTF-16 and is not was saved again by an editor.
+    if encoding.lower().startswith(("utf", "ucs", "unicode")):
+        yield from blocks
+        return
+    try:
+        b"<".decode(encoding)  # refuses the codecs that are not for text, such as zlib
+        yield from (text.encode() for text in codecs.iterdecode(blocks, encoding))
+    except InputError:
+        raise
+    except (LookupError, ValueError):
+        cause = f"cannot be read as {encoding}, the encoding that it declares"
+        raise InputError(cause, file=name, remedy="Save it as UTF-8, and declare that") from None
