@@ -10,6 +10,8 @@ from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog.catalog import Catalog, Stations
 
 Codes = tuple[str, str, str]
+# The location code of an inventory's row that stands for a whole station.
+ANY_LOCATION = "*"
 
 
 def unplaced_stations(codes: Iterable[Codes]) -> tuple[Stations, Ints]:
@@ -27,6 +29,7 @@ def place_stations(catalog: Catalog, inventory: Stations) -> Catalog:
     picked at several places keeps its epochs. A pick that no epoch holds keeps a station without coordinates.
     """
     picks, own = catalog.picks, catalog.stations
+    inventory = _spelt_as_picked(inventory, own)
     epochs = defaultdict(list)
     for row in np.argsort(inventory.start_time.view(np.int64), kind="stable"):  # NaT is the least integer
         epochs[_codes(inventory, row)].append(row)
@@ -43,6 +46,33 @@ def place_stations(catalog: Catalog, inventory: Stations) -> Catalog:
             station[rows[~outside]] = len(own) + epoch
     stations, renumbered = distinct_stations(Stations.joined([own, inventory]), np.unique(station))
     return Catalog(catalog.events, replace(picks, station=renumbered[station]), stations)
+
+
+def _spelt_as_picked(inventory: Stations, picked: Stations) -> Stations:
+    """Add rows for sensors that the inventory holds only under wider codes.
+
+    A whole station's row serves each location code. Picks without a network, as in NonLinLoc and Nordic
+    files, get the station of that code if only one network has it: its first sensor, if they name none.
+    """
+    sites = defaultdict[str, dict[str, dict[str, list[int]]]](dict)
+    for row in range(len(inventory)):
+        network, code, location = _codes(inventory, row)
+        sites[code].setdefault(network, {}).setdefault(location, []).append(row)
+    tables = [inventory]
+    for network, code, location in {_codes(picked, row) for row in np.flatnonzero(~picked.placed)}:
+        networks = sites[code]
+        sensors = networks.get(network, {})
+        if location in sensors:
+            continue
+        if not network and len(networks) == 1:
+            (sensors,) = networks.values()
+        rows = sensors.get(location) or sensors.get(ANY_LOCATION)
+        if not rows and sensors and not network and not location:
+            rows = sensors[min(sensors)]
+        if rows:
+            tables.append(inventory.take(np.array(rows)))
+            tables[-1].network[:], tables[-1].location[:] = network, location
+    return Stations.joined(tables)
 
 
 def distinct_stations(stations: Stations, rows: Ints) -> tuple[Stations, Ints]:

@@ -104,7 +104,7 @@ def _read_rows(file: TextFile, catalog: Catalog) -> tuple[_Rows, list[str]]:
 
 def _is_remark(marked: Lines) -> Flags:
     """A pair's line has two IDs and perhaps a correction; a remark has no number where they would be."""
-    remark = marked.count == 1
+    remark: Flags = marked.count == 1
     for position in (1, 2, 3):
         rows = np.flatnonzero(
             marked.count > position if position == 1 else remark & (marked.count > position)

@@ -34,7 +34,7 @@ def kind_of(first_text: str | bytes) -> Kind | None:
         return "events"
     # A table whose header names its columns is a CSV file, however its rows look.
     headed = len(rows) < np.count_nonzero(~lines.marked) and re.search(
-        r"(?i)(network|station)code|\bvp", text
+        r"(?i)(network|station)code|\bvp|depth|lon.*lat", text
     )
     if not headed and _mostly(r".nnn?n?", shapes) and not (_mostly(r"n+", shapes) and _is_model(rows)):
         return "stations"
@@ -55,7 +55,7 @@ def _mostly(pattern: str, shapes: list[str]) -> bool:
 
 
 def _has_dates(rows: Lines) -> bool:
-    """Tell events from other rows of numbers by YYYYMMDD in front, or by hypoDD.reloc's year, month and day."""
+    """Tell events from other rows of numbers by YYYYMMDD in front, or by hypoDD.reloc's date."""
     texts = (b" ".join(rows.words[start : start + 13]) for start in rows.start[:_SAMPLE_LINES])
     return any(re.match(rb"\d{3,8} \d{1,8} |(\S+ ){10}\d{1,4} \d\d? \d\d?$", text) for text in texts)
 

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
@@ -154,7 +154,7 @@ def _event_lines(catalog: Catalog, ids: Texts) -> Iterator[str]:
         yield f"{time.year:04}{time:%m%d  %H%M%S}{time.microsecond // 10_000:02} {rest}"
 
 
-def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterable[str]:
+def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterator[str]:
     """hypoDD's 24 columns. Errors and the figures of correlations are not known: 0, and -9 for the RMS."""
     moved = relocation.events.relocated
     events, outcomes = relocation.catalog.events.take(moved), relocation.events.take(moved)
@@ -181,4 +181,4 @@ def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterabl
         "{:>9} {:10.6f} {:11.6f} {:9.3f} {:10.1f} {:10.1f} {:10.1f}      0.0      0.0      0.0 "
         "{} {:4.1f}     0     0 {:5} {:5} -9.000 {:6.3f} {:3}\n"
     )
-    return [layout.format(*row) for row in zip(*columns, strict=True)]
+    return (layout.format(*row) for row in zip(*columns, strict=True))

@@ -1,0 +1,187 @@
+"""Events for ObsPy: its `Catalog`, and QuakeML."""
+
+import logging
+import math
+from datetime import UTC, datetime
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._errors import OutputError
+from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.obspy.identifiers import own_id, quakeml_id
+from scrtdd_py._formats.obspy.quiet import quietly
+
+log = logging.getLogger(__name__)
+
+_LONGEST_CODE = 8
+_QUALITY = {
+    "associated_phase_count": "associated_phases",
+    "used_phase_count": "used_phases",
+    "associated_station_count": "associated_stations",
+    "used_station_count": "used_stations",
+    "azimuthal_gap": "gap_deg",
+    "secondary_azimuthal_gap": "secondary_gap_deg",
+    "minimum_distance": "minimum_distance_deg",
+    "median_distance": "median_distance_deg",
+    "maximum_distance": "maximum_distance_deg",
+}
+
+
+def to_obspy(source: Catalog | Relocation) -> Any:
+    """Return an ObsPy `Catalog`. A relocated event has its starting origin, and the new one as preferred."""
+    with quietly("the ObsPy catalog"):
+        builder = _Builder(source)
+        events = [builder.event(row) for row in range(len(builder.start))]
+        return builder.qml.Catalog(events, resource_id=own_id("catalog", "events"))
+
+
+def write_quakeml(source: Catalog | Relocation, stream: BinaryIO) -> None:
+    """Write QuakeML 1.2, from which `read_with_obspy` gets every ID back as it was."""
+    catalog = source.start if isinstance(source, Relocation) else source
+    stations = catalog.stations.take(np.unique(catalog.picks.station))
+    codes = {*stations.network, *stations.code, *stations.location, *catalog.picks.channel}
+    if long := sorted(code for code in codes if len(code) > _LONGEST_CODE):
+        log.warning("QuakeML allows codes of 8 characters, so a strict reader will refuse %r", long[0])
+    write_xml(to_obspy(source), stream, "QuakeML")
+
+
+def write_xml(document: Any, stream: BinaryIO, name: str) -> None:
+    with quietly(name):
+        try:
+            document.write(stream, format=name.upper())
+        except ValueError as error:
+            if "XML compatible" not in str(error):
+                raise
+            cause = f"a code or a phase name holds a control character, which {name} cannot"
+            raise OutputError(cause, remedy="Mend it in the input") from None
+
+
+def instant(time: np.datetime64) -> Any:
+    """Return a time for ObsPy, or None for NaT."""
+    from obspy import UTCDateTime
+
+    return None if np.isnat(time) else UTCDateTime(ns=1000 * int(time.astype(np.int64)))
+
+
+def _known(value: Any) -> Any:
+    return value.item() if math.isfinite(value) else None
+
+
+class _Origins:
+    """The origins of one catalog: the starting one, or that of a relocation."""
+
+    def __init__(self, source: Catalog | Relocation, qml: Any) -> None:
+        self._qml = qml
+        if isinstance(source, Relocation):
+            self._catalog, used = source.catalog, source.picks.used
+            self._weight = np.where(used, np.nan_to_num(source.picks.weight, nan=1), 0)
+            self._residual_s, self._rms_s = source.picks.final_residual_s, source.events.final_rms_s
+        else:
+            self._catalog, used = source, source.picks.enabled
+            self._weight = used.astype(float)
+            self._residual_s, self._rms_s = np.full(len(used), np.nan), np.full(len(source), np.nan)
+        self._paths = pick_paths(self._catalog)
+        self._quality = origin_quality(self._catalog, self._paths, used)
+
+    def origin(self, row: int, name: str, picks: list[Any]) -> Any:
+        events = self._catalog.events
+        arrivals = [
+            self._qml.Arrival(
+                resource_id=own_id("arrival", f"{name}/{number}"),
+                pick_id=pick.resource_id.id,
+                phase=self._catalog.picks.phase[number],
+                time_weight=float(self._weight[number]),
+                time_residual=_known(self._residual_s[number]),
+                distance=_known(self._paths.distance_deg[number]),
+                azimuth=_known(self._paths.azimuth_deg[number]),
+            )
+            for number, pick in enumerate(picks, self._catalog.pick_start[row])
+        ]
+        quality = {key: _known(getattr(self._quality, column)[row]) for key, column in _QUALITY.items()}
+        return self._qml.Origin(
+            resource_id=name,
+            time=instant(events.time[row]),
+            latitude=float(events.latitude[row]),
+            longitude=float(events.longitude[row]),
+            depth=round(1000 * float(events.depth_km[row]), 6),
+            arrivals=arrivals,
+            quality=self._qml.OriginQuality(standard_error=_known(self._rms_s[row]), **quality),
+        )
+
+
+class _Builder:
+    def __init__(self, source: Catalog | Relocation) -> None:
+        from obspy.core import event
+
+        self.qml: Any = event
+        self.start = source.start if isinstance(source, Relocation) else source
+        self._starting = _Origins(self.start, event)
+        self._relocated = (source, _Origins(source, event)) if isinstance(source, Relocation) else None
+        self._now = datetime.now(UTC)
+
+    def event(self, row: int) -> Any:
+        events = self.start.events
+        name = events.id[row]
+        picks = [self._pick(number) for number in range(*self.start.pick_start[row : row + 2])]
+        origin = self._starting.origin(row, quakeml_id(events.origin_id[row], "origin", name), picks)
+        if events.evaluation_mode[row] in ("manual", "automatic"):
+            origin.evaluation_mode = events.evaluation_mode[row]
+        event = self.qml.Event(
+            resource_id=quakeml_id(events.event_id[row], "event", name),
+            picks=picks,
+            origins=[origin],
+            comments=[self._note("catalogId", name, "ID in the catalog")],
+        )
+        try:
+            event.event_type = events.event_type[row] or None
+        except ValueError:  # SeisComP has types that QuakeML lacks
+            event.event_type = "other event"
+            event.comments.append(self._note("eventType", events.event_type[row], "Type in the catalog"))
+        if np.isfinite(events.magnitude[row]):
+            magnitude = self.qml.Magnitude(resource_id=own_id("magnitude", name), mag=events.magnitude[row])
+            event.magnitudes.append(magnitude)
+            event.preferred_magnitude_id = magnitude.resource_id.id
+        if self._relocated:
+            self._add_outcome(event, row, *self._relocated)
+        event.preferred_origin_id = event.origins[-1].resource_id.id
+        event.scope_resource_ids()
+        return event
+
+    def _add_outcome(self, event: Any, row: int, relocation: Relocation, origins: _Origins) -> None:
+        if not relocation.events.relocated[row]:
+            text = f"Not relocated: {relocation.events.reason[row]}"
+            event.comments.append(self.qml.Comment(text=text, force_resource_id=False))
+            return
+        origin = origins.origin(row, f"smi:local/Origin/{self._now:%Y%m%d%H%M%S.%f}.{row + 1}", event.picks)
+        origin.evaluation_mode = "automatic"
+        origin.creation_info = self.qml.CreationInfo(author="scrtdd-py", creation_time=self._now)
+        if relocation.method_id:
+            origin.method_id = own_id("method", relocation.method_id)
+        if relocation.earth_model_id:
+            origin.earth_model_id = own_id("earthModel", relocation.earth_model_id)
+        source = event.origins[0].resource_id.id
+        comment_id = own_id("sourceOrigin", self.start.events.id[row])
+        origin.comments.append(self.qml.Comment(text=source, resource_id=comment_id))
+        event.origins.append(origin)
+
+    def _note(self, kind: str, text: str, meaning: str) -> Any:
+        """The comment's ID keeps the text exactly, which XML's own text would not."""
+        return self.qml.Comment(text=f"{meaning}: {text!r}", resource_id=own_id(kind, text))
+
+    def _pick(self, row: int) -> Any:
+        picks, stations = self.start.picks, self.start.stations
+        station = picks.station[row]
+        lower_s, upper_s = _known(picks.lower_uncertainty_s[row]), _known(picks.upper_uncertainty_s[row])
+        errors = {"uncertainty": lower_s}
+        if lower_s != upper_s:
+            errors = {"lower_uncertainty": lower_s, "upper_uncertainty": upper_s}
+        codes = stations.network[station], stations.code[station], stations.location[station]
+        return self.qml.Pick(
+            resource_id=quakeml_id(picks.id[row], "pick", str(row + 1)),
+            time=instant(picks.time[row]),
+            time_errors=self.qml.QuantityError(**errors),
+            waveform_id=self.qml.WaveformStreamID(*codes, picks.channel[row] or None),
+            phase_hint=picks.phase[row] or None,
+        )
