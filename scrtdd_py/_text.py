@@ -4,12 +4,17 @@ import codecs
 import gzip
 import io
 import logging
+import os
 import re
+import stat
+import sys
+import weakref
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from scrtdd_py._errors import InputError
 
@@ -17,6 +22,7 @@ log = logging.getLogger(__name__)
 
 FilePath: TypeAlias = str | PathLike[str]
 
+STANDARD_INPUT = "-"
 BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 16 << 30
@@ -71,14 +77,62 @@ def read_text(path: FilePath) -> str:
     return b"".join(TextFile(path)).decode()
 
 
-def read_blocks(path: FilePath) -> Iterator[bytes]:
+class _Copy(PathLike[str]):
+    """What came through a pipe, in a temporary file that lasts as long as this. Messages name the pipe."""
+
+    def __init__(self, pipe: FilePath) -> None:
+        import tempfile
+
+        self._name = "standard input" if str(pipe) == STANDARD_INPUT else str(pipe)
+        try:
+            descriptor, self._path = tempfile.mkstemp(prefix="scrtdd-py-")
+            weakref.finalize(self, Path(self._path).unlink, missing_ok=True)
+            with os.fdopen(descriptor, "wb") as file:
+                file.writelines(read_blocks(pipe))
+        except OSError as error:
+            cause = f"cannot be copied to a temporary file: {error.strerror}"
+            raise InputError(cause, file=self._name, remedy="Set TMPDIR to a folder with room") from None
+
+    def __fspath__(self) -> str:
+        return self._path
+
+    def __str__(self) -> str:
+        return self._name
+
+
+def rereadable(path: FilePath) -> FilePath:
+    """Return a path that can be opened many times: the same one, unless it is a pipe or standard input."""
+    is_pipe = str(path) == STANDARD_INPUT
+    with suppress(OSError, RuntimeError):
+        is_pipe = is_pipe or stat.S_ISFIFO(Path(path).expanduser().stat().st_mode)
+    return _Copy(path) if is_pipe else path
+
+
+def first_bytes(path: FilePath) -> bytes:
+    """Return a file's first block, unpacked if it is gzipped."""
+    with closing(read_blocks(path)) as blocks:
+        return next(blocks, b"")
+
+
+def read_blocks(path: FilePath) -> Generator[bytes, None, None]:
     """Yield a file's bytes, unpacked if it is gzipped."""
+    with _opened(path) as file:
+        if file.peek(2).startswith(b"\x1f\x8b"):
+            yield from _unpacked(file, path)
+        else:
+            yield from iter(lambda: file.read(BLOCK_BYTES), b"")
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[io.BufferedReader]:
+    """Open a file, or standard input for ``-``. A failure to read it becomes an InputError."""
     try:
-        with Path(path).expanduser().open("rb") as file:
-            if file.peek(2).startswith(b"\x1f\x8b"):
-                yield from _unpacked(file, path)
-            else:
-                yield from iter(lambda: file.read(BLOCK_BYTES), b"")
+        with (
+            nullcontext(cast(io.BufferedReader, sys.stdin.buffer))
+            if str(path) == STANDARD_INPUT
+            else Path(path).expanduser().open("rb")
+        ) as file:
+            yield file
     except FileNotFoundError:
         raise InputError("no such file", file=path, remedy="Check the name and the folder") from None
     except IsADirectoryError:

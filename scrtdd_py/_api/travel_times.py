@@ -1,8 +1,8 @@
 """From a profile or a velocity model to travel times."""
 
 import os
-import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,8 +11,8 @@ import numpy as np
 from scrtdd_py._arrays import Floats
 from scrtdd_py._config import Profile, Settings
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.velocity import read_velocity_model
-from scrtdd_py._text import FilePath
+from scrtdd_py._formats.velocity import checked_layers, names_a_model, read_velocity_model
+from scrtdd_py._text import FilePath, TextFile
 from scrtdd_py._traveltime import Homogeneous, Layers, TravelTimes
 
 LayerRows: TypeAlias = Sequence[Sequence[float]] | Floats
@@ -22,19 +22,36 @@ VelocityModel: TypeAlias = FilePath | LayerRows
 def load_travel_times(settings: Settings, profile: Profile, model: VelocityModel | None) -> TravelTimes:
     """Return the travel times of `model` if there is one, and otherwise those that the profile names."""
     if isinstance(model, str | os.PathLike):
-        return read_velocity_model(model)
+        return _layers_of_file(model)
     if model is not None:
         return _layers_of_rows(model)
     if profile.table_type == "layered":
-        return read_velocity_model(profile.table_model)
+        return _layers_of_file(profile.table_model)
     if profile.table_type == "homogeneous":
         found = settings.homogeneous(profile.table_model)
         depth_range_km = found.min_depth_km, found.max_depth_km
-        return Homogeneous(found.vp_km_s, found.vs_km_s, found.origin, found.radius_km, depth_range_km)
+        name = f"homogeneous:{profile.table_model}"
+        return Homogeneous(found.vp_km_s, found.vs_km_s, found.origin, found.radius_km, depth_range_km, name)
     raise InputError(
         f"the profile '{profile.name}' has tableType {profile.table_type}, which is not available",
         remedy="Set tableType to homogeneous or layered, or give --velocity-model FILE (CSV: depth,vp,vs)",
     )
+
+
+def model_files(profile: Profile) -> list[FilePath]:
+    """Return the files that a profile's travel times are in."""
+    return [profile.table_model] if profile.table_type == "layered" else []
+
+
+def _layers_of_file(path: FilePath) -> Layers:
+    file = TextFile(path)
+    if names_a_model(file):
+        layers = read_velocity_model(file)
+    else:
+        from scrtdd_py._formats.hypodd import kind_of, read_control_model
+
+        layers = read_control_model(file) if kind_of(file.head) == "control" else read_velocity_model(file)
+    return replace(layers, name=f"layered:{Path(path).name}")
 
 
 def _layers_of_rows(rows: LayerRows) -> Layers:
@@ -47,12 +64,9 @@ def _layers_of_rows(rows: LayerRows) -> Layers:
             "velocity_model is neither a path nor rows of three numbers",
             remedy="Give (depth, vp, vs) for each layer, as in [(0, 5.8, 3.4), (20, 6.5, 3.7)]",
         )
-    # The rows pass through the file reader, so that both forms meet exactly the same checks.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "velocity.csv")
-        np.savetxt(path, values, "%.17g", ",", header="depth,vp,vs", comments="")
-        try:
-            return read_velocity_model(path)
-        except InputError as error:
-            place = "velocity_model" if error.line is None else f"velocity_model[{error.line - 2}]"
-            raise InputError(f"{place}: {error.cause}", remedy=error.remedy) from None
+
+    def refusal(row: int, cause: str, remedy: str) -> InputError:
+        return InputError(f"velocity_model[{row}]: {cause}", remedy=remedy)
+
+    top_km, vp_km_s, vs_km_s = values.T.copy()
+    return checked_layers(top_km, vp_km_s, vs_km_s, refusal=refusal)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -105,3 +106,9 @@ class Catalog:
         counts = self.pick_start[rows + 1] - self.pick_start[rows]
         picks = replace(self.picks.take(self.pick_rows(rows)), event=np.repeat(np.arange(len(rows)), counts))
         return Catalog(self.events.take(rows), picks, self.stations)
+
+    def to_obspy(self) -> Any:
+        """Return the events, with their origins and picks, as an ObsPy `Catalog`. It has no stations."""
+        from scrtdd_py._formats.obspy import to_obspy
+
+        return to_obspy(self)

@@ -1,6 +1,7 @@
 """A locator's answer: every input event and pick, and what became of it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,3 +49,9 @@ class Relocation:
 
     def __repr__(self) -> str:
         return f"<Relocation: {self.events.relocated.sum()} of {len(self.events)} events relocated>"
+
+    def to_obspy(self) -> Any:
+        """Return an ObsPy `Catalog`, in which each relocated event prefers its new origin."""
+        from scrtdd_py._formats.obspy import to_obspy
+
+        return to_obspy(self)

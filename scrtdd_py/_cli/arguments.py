@@ -6,16 +6,25 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from scrtdd_py import __version__
+from scrtdd_py._cli.console import without_passwords
 
 USAGE_STATUS = 2
 
 _USAGE = """\
 %(prog)s --reloc-catalog CATALOG [options] [--some.key=value ...]
        %(prog)s --dump-clusters CATALOG [options] [--some.key=value ...]
+       %(prog)s --dump-catalog CATALOG [--format FORMAT] [options]
+       %(prog)s --merge-catalogs[-keepid] CATALOGS [--format FORMAT] [options]
        %(prog)s --synthesize DIR [--events N] [--seed S]"""
 _DESCRIPTION = """\
 Double-difference earthquake relocation, with rtDD's files and flags.
-A CATALOG is station.csv,event.csv,phase.csv, or a folder that holds them."""
+
+A CATALOG is known by its content. It is one of
+  station.csv,event.csv,phase.csv   or the same as Parquet
+  origins.csv                       a column of origin IDs, with -d or --ep
+  events.xml                        SCML, QuakeML or another format of ObsPy's
+  station.dat,phase.pha             hypoDD's files
+  a folder that this program has written to"""
 _EXAMPLES = """\
 examples:
   Relocate a catalog, with nothing to tune:
@@ -26,16 +35,30 @@ examples:
     %(prog)s --reloc-catalog station.csv,event.csv,phase.csv \\
               --config-file scrtdd.cfg --profile alps --solver.algoIterations=10
 
+  From a SeisComP export to new origins that scdb can import:
+    %(prog)s --reloc-catalog events.xml --inventory-db inventory.xml \\
+              --velocity-model velocity.csv --xmlout > relocated.xml
+
+  Convert origins in a database to hypoDD's files:
+    %(prog)s --dump-catalog origins.csv -d mysql://sysop:sysop@host/seiscomp \\
+              --format hypodd
+
   Try it on a made-up catalog:
     %(prog)s --synthesize trial
     %(prog)s --reloc-catalog trial --velocity-model trial/velocity.csv \\
               --output-dir trial/out"""
 
-_LOCATING = ("velocity_model", "profile", "config_file", "output_dir")
+FORMATS = ("csv", "scml", "quakeml", "hypodd", "parquet")
+_READING = ("database", "ep", "inventory_db", "config_file", "output_dir")
+_WRITING = ("format", "xmlout")
+_LOCATING = (*_READING, "velocity_model", "profile")
 # Each job, and those of the options that mean something to it. Any other option suits every job.
 _JOB_OPTIONS = {
-    "reloc_catalog": (*_LOCATING, "dump_diagnostics", "clusters"),
+    "reloc_catalog": (*_LOCATING, *_WRITING, "dump_diagnostics", "clusters", "dt_cc"),
     "dump_clusters": _LOCATING,
+    "dump_catalog": (*_READING, *_WRITING),
+    "merge_catalogs": (*_READING, *_WRITING),
+    "merge_catalogs_keepid": (*_READING, *_WRITING),
     "synthesize": ("events", "seed"),
 }
 DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
@@ -49,7 +72,7 @@ class _Formatter(argparse.RawDescriptionHelpFormatter):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(USAGE_STATUS, f"error: {message}. See {self.prog} --help\n")
+        self.exit(USAGE_STATUS, f"error: {without_passwords(message)}. See {self.prog} --help\n")
 
     @property
     def flags(self) -> list[str]:
@@ -62,6 +85,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     arguments, others = parser.parse_known_args(argv)
     arguments.overrides = dict(_override(parser, other) for other in others)
     jobs = [job for job in _JOB_OPTIONS if getattr(arguments, job) is not None]
+    if not jobs and arguments.ep:
+        parser.error("--ep holds the origins that a list of IDs names: give the list to --reloc-catalog")
     if not jobs:
         parser.error(f"no job is given: use one of {', '.join(map(_flag, _JOB_OPTIONS))}")
     if len(jobs) > 1:
@@ -82,7 +107,7 @@ def _override(parser: _Parser, argument: str) -> tuple[str, str]:
 
     match = re.match(r"(-+)([^=:\s]+)(=?)", argument)
     if not match:
-        parser.error(f"'{argument.partition('://')[0]}' follows no flag that takes it")
+        parser.error(f"'{argument.partition(':')[0]}' follows no flag that takes it")
     dashes, name, equals = match.groups()
     if "." in name and dashes == "--" and not equals:
         parser.error(f"--{name} has no value: write --{name}=VALUE")
@@ -132,6 +157,8 @@ def _parser() -> _Parser:
         add_help=False,
     )
     _add_relocation(parser)
+    _add_conversion(parser)
+    _add_files(parser)
     _add_settings(parser)
     _add_synthesis(parser)
     _add_general(parser)
@@ -147,7 +174,7 @@ def _add_relocation(parser: _Parser) -> None:
         type=_name,
         help="write reloc-event.csv, reloc-phase.csv and reloc-station.csv",
     )
-    add("--output-dir", metavar="DIR", type=_name, help="where to write (default: the working directory)")
+    add("--dt-cc", metavar="FILE", type=_name, help="also fit hypoDD's dt.cc or GrowClust's xcordata")
     add(
         "--dump-diagnostics",
         action="store_true",
@@ -171,6 +198,47 @@ def _add_relocation(parser: _Parser) -> None:
     )
 
 
+def _add_conversion(parser: _Parser) -> None:
+    add = parser.add_argument_group("convert and merge catalogs").add_argument
+    for flag, metavar, text in (
+        ("--dump-catalog", "CATALOG", "write event.csv, phase.csv and station.csv"),
+        (
+            "--merge-catalogs",
+            "CATALOGS",
+            "join triplets or folders as merged-*.csv, with events numbered anew",
+        ),
+        ("--merge-catalogs-keepid", "CATALOGS", "the same, but keep the IDs; the first event of an ID wins"),
+    ):
+        add(flag, metavar=metavar, nargs="+", type=_name, help=text)
+
+
+def _add_files(parser: _Parser) -> None:
+    add = parser.add_argument_group("sources and results").add_argument
+    add(
+        "-d",
+        "--database",
+        metavar="URL",
+        type=_name,
+        help="SeisComP's database, for origins and stations: mysql://, postgresql:// or sqlite3://",
+    )
+    add("--ep", metavar="FILE", type=_name, help="an SCML file to look origin IDs up in; - is standard input")
+    add(
+        "--inventory-db",
+        metavar="FILE_OR_URL",
+        type=_name,
+        help="stations: SCML, StationXML, station.csv, station.dat, a database or an FDSN station service",
+    )
+    add("--output-dir", metavar="DIR", type=_name, help="where to write (default: the working directory)")
+    add(
+        "--format",
+        metavar="FORMAT",
+        type=str.lower,
+        choices=FORMATS,
+        help=f"{', '.join(FORMATS)} (default: csv)",
+    )
+    add("--xmlout", action="store_true", default=None, help="also print the result as SCML")
+
+
 def _add_settings(parser: _Parser) -> None:
     about = "--some.key=value sets any configuration key, and wins over the files."
     add = parser.add_argument_group("velocity model and settings", about).add_argument
@@ -178,7 +246,7 @@ def _add_settings(parser: _Parser) -> None:
         "--velocity-model",
         metavar="FILE",
         type=_name,
-        help="flat layers as CSV: depth,vp,vs in km and km/s. Needs no profile, and wins over a profile's",
+        help="flat layers: CSV with depth,vp,vs in km and km/s, or hypoDD.inp. Wins over a profile's",
     )
     add(
         "--profile",

@@ -1,6 +1,7 @@
 """What the user sees on standard error: the log and the progress."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,12 +12,18 @@ from scrtdd_py._progress import watching_progress
 _LEVELS = (logging.CRITICAL, logging.ERROR, logging.WARNING, logging.INFO, logging.DEBUG)
 
 
+def without_passwords(text: str) -> str:
+    """Mask the password of any URL. The last line of defence, for tracebacks and libraries' messages."""
+    text = re.sub(r"(:/+[^\s:/]*:)\S*@", r"\1***@", text)
+    return re.sub(r"(?i)([?&](?:password|passwd|token)=)[^\s&]+", r"\1***", text)
+
+
 def say(text: str) -> None:
     """Print to standard error. If nobody reads that any more, the work goes on."""
     # Looked up at each call, because the progress display puts its own stream there.
     if sys.stderr is not None:
         with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+            print(without_passwords(text), file=sys.stderr, flush=True)
 
 
 class _Handler(logging.Handler):

@@ -19,7 +19,11 @@ FAILURE_STATUS, NO_RESULT_STATUS = 1, 3
 INTERRUPTED_STATUS, BROKEN_PIPE_STATUS, TERMINATED_STATUS = 130, 141, 143
 
 # The module that has each job's function. Only the one that is needed is imported.
-_JOB_MODULES = {"reloc_catalog": "relocating", "dump_clusters": "relocating", "synthesize": "synthesizing"}
+_JOB_MODULES = {
+    **dict.fromkeys(("reloc_catalog", "dump_clusters"), "relocating"),
+    **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "converting"),
+    "synthesize": "synthesizing",
+}
 
 
 class _Terminated(BaseException):

@@ -7,10 +7,29 @@ from pathlib import Path
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Texts
-from scrtdd_py._catalog import Relocation
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
 
 _MOST_LISTED = 5
+
+
+def describe_catalog(catalog: Catalog, *, keeps_disabled: bool) -> list[str]:
+    picks, stations = catalog.picks, catalog.stations
+    disabled = np.count_nonzero(~picks.enabled)
+    lines = [
+        _line("Events", f"{len(catalog):,}"),
+        _line("Picks", f"{len(picks) if keeps_disabled else len(picks) - disabled:,}"),
+    ]
+    if disabled:
+        fate = "of them have" if keeps_disabled else "more are left out, as they have"
+        lines.append(_line("", f"{disabled:,} {fate} weight 0 in the source"))
+    lines.append(_line("Stations", f"{stations.placed.sum():,}"))
+    if unplaced := stations.label[~stations.placed].tolist():
+        text = (
+            f"{len(unplaced):,} more have no coordinates, which --inventory-db can give: {some_of(unplaced)}"
+        )
+        lines.append(_line("", text))
+    return lines
 
 
 def describe_relocation(relocation: Relocation) -> list[str]:
@@ -41,9 +60,8 @@ def describe_relocation(relocation: Relocation) -> list[str]:
 def describe_clusters(sizes: Sequence[int]) -> str:
     if not sizes:
         return _line("Clusters", "none")
-    listed = ", ".join(f"{size:,}" for size in sorted(sizes, reverse=True)[:_MOST_LISTED])
-    more = ", ..." if len(sizes) > _MOST_LISTED else ""
-    return _line("Clusters", f"{len(sizes):,} ({listed}{more} events)")
+    listed = some_of([f"{size:,}" for size in sorted(sizes, reverse=True)])
+    return _line("Clusters", f"{len(sizes):,} ({listed} events)")
 
 
 def describe_files(written: Sequence[Path]) -> list[str]:
@@ -52,6 +70,10 @@ def describe_files(written: Sequence[Path]) -> list[str]:
     names = [str(path) for path in written if counts[path.parent] <= _MOST_LISTED]
     names += [f"{count:,} files in {folder}/" for folder, count in counts.items() if count > _MOST_LISTED]
     return [_line("" if number else "Written", name) for number, name in enumerate(names)]
+
+
+def some_of(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
 
 
 def commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:

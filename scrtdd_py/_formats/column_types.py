@@ -62,7 +62,12 @@ class Number(Column):
 
 @dataclass(frozen=True)
 class Time(Column):
-    """Dates with a time of day; UTC unless they state an offset."""
+    """Dates with a time of day; UTC unless they state an offset.
+
+    The bound of an `epoch` may also be a date alone, or blank for NaT.
+    """
+
+    epoch: bool = False
 
 
 @dataclass(frozen=True)
@@ -125,7 +130,8 @@ class Numbers(Gatherer):
 class Instants(Gatherer):
     """Keeps both readings of dates like 01/02/2020, until the whole column can decide between them."""
 
-    def __init__(self) -> None:
+    def __init__(self, column: Time) -> None:
+        self._parse = _parse_epoch if column.epoch else parse_time
         self._day_first: list[Ints] = []
         self._month_first: list[Ints] = []
         self._ambiguous: tuple[int, str] | None = None
@@ -143,7 +149,7 @@ class Instants(Gatherer):
         self._month_first.append(self._day_first[-1])
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
-        readings = _each(parse_time, cells, first_row)
+        readings = _each(self._parse, cells, first_row)
         for place, (day_first, month_first, has_seconds) in zip(
             enumerate(cells, first_row), readings, strict=True
         ):
@@ -212,7 +218,17 @@ def arrow_type(column: Column, zone: str | None) -> Any:
 def gatherer(column: Column, decimal_mark: str) -> Gatherer:
     if isinstance(column, Number):
         return Numbers(column, decimal_mark)
-    return Categories(column) if isinstance(column, Text) else Instants()
+    if isinstance(column, Time):
+        return Instants(column)
+    assert isinstance(column, Text)
+    return Categories(column)
+
+
+def _parse_epoch(cell: str) -> tuple[int | None, int | None, bool]:
+    if cell.strip().lower() in ("", "nan", "nat"):
+        return _NO_TIME, _NO_TIME, True
+    day_first, month_first, _ = parse_time(cell if ":" in cell else f"{cell} 00:00:00")
+    return day_first, month_first, True
 
 
 def _each(parse: Callable[[str], _Value], cells: list[str], first_row: int) -> list[_Value]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.column_types import Column, Number
-from scrtdd_py._text import TextFile
+from scrtdd_py._text import FilePath, TextFile
 
 MAX_LINES_ABOVE_HEADER = 1000
 
@@ -28,7 +28,7 @@ _UNITS = {
 class Header:
     """`end` is where the rows start in the file's first block; `positions` are by column name."""
 
-    line: int
+    line: int | None
     end: int
     delimiter: str
     cells: list[str]
@@ -56,6 +56,11 @@ def find_header(file: TextFile, columns: Sequence[Column]) -> Header:
     return _with_units_row(best, file.head)
 
 
+def header_of(names: list[str], columns: Sequence[Column]) -> Header:
+    """Return the header of a file that is not text, and has columns of these names."""
+    return Header(None, 0, "", names, _positions(names, columns))
+
+
 def _with_units_row(header: Header, block: bytes) -> Header:
     """Take a row of units below the names as part of the header."""
     end = block.find(b"\n", header.end) + 1
@@ -69,19 +74,30 @@ def _with_units_row(header: Header, block: bytes) -> Header:
 def check_header(
     file: TextFile, header: Header, required: Sequence[Column], optional: Sequence[Column]
 ) -> None:
-    """Refuse a header that lacks a column, has one twice or states another unit."""
-    expected = f"The header must name {', '.join(column.name for column in required)}"
+    """Refuse a text file whose header is missing or unfit."""
+    expected = _expected(required)
     if not file.head.strip():
         raise InputError("the file is empty", file=file.path, remedy=expected)
     if not header.positions:
         raise InputError("no header row was found", file=file.path, line=1, remedy=expected)
+    check_columns(file.path, header, required, optional)
+
+
+def _expected(required: Sequence[Column]) -> str:
+    return f"The header must name {', '.join(column.name for column in required)}"
+
+
+def check_columns(
+    path: FilePath, header: Header, required: Sequence[Column], optional: Sequence[Column]
+) -> None:
+    """Refuse a header that lacks a column, has one twice or states another unit."""
 
     def refusal(cause: str, remedy: str) -> InputError:
-        return InputError(cause, file=file.path, line=header.line, remedy=remedy)
+        return InputError(cause, file=path, line=header.line, remedy=remedy)
 
     if missing := [column.name for column in required if column.name not in header.positions]:
         found = ", ".join(cell.strip() for cell in header.cells)[:200]
-        raise refusal(f"no column {' or '.join(missing)} among {found}", expected)
+        raise refusal(f"no column {' or '.join(missing)} among {found}", _expected(required))
     keys = [_key(cell) for cell in header.cells]
     for column in (*required, *optional):
         if (position := header.positions.get(column.name)) is None:

@@ -27,7 +27,8 @@ class OutputFolder:
     def __init__(self, folder: FilePath, protected: Iterable[FilePath] = ()) -> None:
         self.folder = Path(folder).expanduser()
         self.written: list[Path] = []
-        self._protected = [Path(path).expanduser() for path in protected]
+        self._protected: list[Path] = []
+        self.protect(protected)
         self._temporary: dict[Path, Path] = {}
         self._made_folders: list[Path] = []
 
@@ -45,6 +46,10 @@ class OutputFolder:
                 raise _failure(error, writing) from error
         finally:
             self._clear_away()
+
+    def protect(self, paths: Iterable[FilePath]) -> None:
+        """Add inputs that were not known at first."""
+        self._protected += [Path(path).expanduser() for path in paths]
 
     def check(self, names: Iterable[str]) -> None:
         """Fail now if these files could not be written later. Nothing is left behind."""

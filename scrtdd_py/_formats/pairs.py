@@ -1,18 +1,17 @@
 """rtDD's pair files: one row per event pair, station and phase."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints
+from scrtdd_py._arrays import Ints, Times
 from scrtdd_py._catalog import Catalog, PairedPhases
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.column_types import Text
+from scrtdd_py._formats.matching import event_rows, station_codes, station_rows
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.table import Table, read_table
 from scrtdd_py._formats.table_writer import Cells, write_table
-from scrtdd_py._formats.triplet import _as_number, _match, _station_codes
 from scrtdd_py._formats.triplet_writer import write_triplet
 from scrtdd_py._text import FilePath
 
@@ -29,9 +28,7 @@ _OTHER_CATALOG = "Use the catalog that the pairs were made from, or make them ag
 
 def read_pairs(paths: Sequence[FilePath], catalog: Catalog) -> PairedPhases:
     """Read pair files into one table. Every event and station that they name must be in the catalog."""
-    parts = [_read_file(path, catalog) for path in paths]
-    names = [column.name for column in fields(PairedPhases)]
-    return PairedPhases(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+    return PairedPhases.joined([_read_file(path, catalog) for path in paths])
 
 
 def write_cluster(pairs: PairedPhases, catalog: Catalog, output: OutputFolder, prefix: str) -> None:
@@ -71,25 +68,23 @@ def _read_file(path: FilePath, catalog: Catalog) -> PairedPhases:
     return PairedPhases(
         first_event=first,
         second_event=second,
-        station=_stations(table, catalog),
+        station=_stations(table, catalog, catalog.events.time[first]),
         phase=table.texts("phaseType"),
     )
 
 
 def _events(table: Table, column: str, catalog: Catalog) -> Ints:
     names, index = table.coded(column)
-    events = _match(names, catalog.events.id.tolist(), _as_number).take(index)
+    events = event_rows(names, catalog.events.id).take(index)
     if events.min() < 0:
         row = int(np.argmin(events))
         raise table.error(row, f"{column} '{names[index[row]]}' is not in the catalog", _OTHER_CATALOG)
     return events
 
 
-def _stations(table: Table, catalog: Catalog) -> Ints:
-    named, index = _station_codes(table)
-    known = list(zip(catalog.stations.network, catalog.stations.code, catalog.stations.location, strict=True))
-    stations = _match(named, known, lambda codes: tuple(_as_number(code).upper() for code in codes))
-    stations = stations.take(index)
+def _stations(table: Table, catalog: Catalog, times: Times) -> Ints:
+    named, index = station_codes(table)
+    stations = station_rows(catalog.stations, named, index, times)
     if stations.min() < 0:
         row = int(np.argmin(stations))
         label = ".".join(named[index[row]]).strip(".")

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ class Table:
     path: FilePath
     rows: int = 0
     columns: dict[str, Any] = field(default_factory=dict)
-    # Each block's first row, and the lines of its rows.
+    # Each block's first row, and the lines of its rows. A file that is not text has none.
     block_starts: list[int] = field(default_factory=list)
     block_lines: list[Sequence[int]] = field(default_factory=list)
 
@@ -59,8 +59,42 @@ class Table:
         block = bisect_right(self.block_starts, row) - 1
         return self.block_lines[block][row - self.block_starts[block]]
 
+    def place(self, row: int) -> str:
+        return f"line {self.line(row)}" if self.block_starts else f"row {row + 1}"
+
     def error(self, row: int, cause: str, remedy: str | None = None) -> InputError:
+        if not self.block_starts:
+            return InputError(f"{self.place(row)}: {cause}", file=self.path, remedy=remedy)
         return InputError(cause, file=self.path, line=self.line(row), remedy=remedy)
+
+    def refusal(self, column: Column, error: RowError) -> InputError:
+        cell = error.cell.strip()
+        shown = f" {cell[:60] + '…' * (len(cell) > 60)!r}" if cell else ""
+        return self.error(error.row, f"{column.name}{shown} {error.problem.cause}", error.problem.remedy)
+
+
+class TableFile(Protocol):
+    """A file of named columns, whatever its format. It is read once."""
+
+    path: FilePath
+
+    def names(self, columns: Sequence[Column]) -> list[str]:
+        """Return the names of those of these columns that the file has."""
+
+    def read(self, required: Sequence[Column], optional: Sequence[Column] = ()) -> Table: ...
+
+
+class DelimitedFile:
+    """A text file as a `TableFile`."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path, self.text = path, TextFile(path)
+
+    def names(self, columns: Sequence[Column]) -> list[str]:
+        return list(find_header(self.text, columns).positions)
+
+    def read(self, required: Sequence[Column], optional: Sequence[Column] = ()) -> Table:
+        return read_table(self.text, required=required, optional=optional)
 
 
 def read_table(
@@ -100,7 +134,7 @@ class _Reader:
             try:
                 self.table.columns[column.name] = self.gatherers[position].finish()
             except RowError as error:
-                raise self._refusal(column, error) from None
+                raise self.table.refusal(column, error) from None
         self.rows.warn_of_odd_rows()
         return self.table
 
@@ -170,16 +204,9 @@ class _Reader:
             except RowError as error:
                 errors.append((column, error))
         if errors:
-            raise self._refusal(*min(errors, key=lambda found: found[1].row))
+            raise self.table.refusal(*min(errors, key=lambda found: found[1].row))
 
     def _count(self, lines: Sequence[int]) -> None:
         self.table.block_starts.append(self.table.rows)
         self.table.block_lines.append(lines)
         self.table.rows += len(lines)
-
-    def _refusal(self, column: Column, error: RowError) -> InputError:
-        cell = error.cell.strip()
-        shown = f" {cell[:60] + '…' * (len(cell) > 60)!r}" if cell else ""
-        return self.table.error(
-            error.row, f"{column.name}{shown} {error.problem.cause}", error.problem.remedy
-        )

@@ -1,26 +1,23 @@
-"""Reading rtDD's three CSV files: stations, events and picks."""
+"""Reading rtDD's three tables: stations, events and picks."""
 
 import logging
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from typing import TypeAlias, TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
 
 import numpy as np
 
 from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.inventory import Codes, unplaced_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.column_types import Column, Number, Text, Time
-from scrtdd_py._formats.header import find_header
-from scrtdd_py._formats.plausibility import check_catalog
-from scrtdd_py._formats.table import Table, read_table
-from scrtdd_py._text import FilePath, TextFile
+from scrtdd_py._formats.matching import event_rows, station_codes, station_rows
+from scrtdd_py._formats.table import DelimitedFile, Table, TableFile
+from scrtdd_py._text import FilePath
 
 log = logging.getLogger(__name__)
-
-_Key = TypeVar("_Key", bound=Hashable)
-_Codes: TypeAlias = tuple[str, str, str]
 
 _SWAPPED = "Check the value, and that latitude and longitude are not swapped"
 _LATITUDE = Number("latitude", ("lat",), -90, 90, "degrees", hemispheres="NS", range_remedy=_SWAPPED)
@@ -36,10 +33,16 @@ _LOCATION = Text("locationCode", ("location", "loc"), blank=True)
 
 # Each file's required and optional columns.
 _LAYOUTS: dict[str, tuple[list[Column], list[Column]]] = {
-    "station": ([_LATITUDE, _LONGITUDE, _ELEVATION, _NETWORK, _STATION], [_LOCATION]),
+    "station": (
+        [_LATITUDE, _LONGITUDE, _ELEVATION, _NETWORK, _STATION],
+        [_LOCATION, Time("startTime", epoch=True), Time("endTime", epoch=True)],
+    ),
     "event": (
         [Text("id", ("eventId",)), _TIME, _LATITUDE, _LONGITUDE, _DEPTH],
-        [Number("magnitude", ("mag",), blank=True)],
+        [
+            Number("magnitude", ("mag",), blank=True),
+            *(Text(name, blank=True) for name in ("origin", "event", "eventType", "evalMode")),
+        ],
     ),
     "phase": (
         [Text("eventId"), _TIME, Text("type", ("phase",), blank=True), _NETWORK, _STATION],
@@ -48,28 +51,35 @@ _LAYOUTS: dict[str, tuple[list[Column], list[Column]]] = {
             Number("upperUncertainty", unit="s", blank=True),
             _LOCATION,
             Text("channelCode", ("channel",), blank=True),
+            Text("pickId", blank=True),
         ],
     ),
 }
-_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
+REQUIRED_COLUMNS = tuple(
+    {column.name: column for required, _ in _LAYOUTS.values() for column in required}.values()
+)
+_THREE_FILES = "Give a station, an event and a phase file, such as station.csv,event.csv,phase.csv"
 _FLOAT_ID = re.compile(r"\d+[.,]0+")
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
 
 
-def read_triplet(paths: Sequence[FilePath]) -> Catalog:
-    """Read a station, an event and a phase file, given in any order."""
-    tables = {
-        kind: read_table(file, required=_LAYOUTS[kind][0], optional=_LAYOUTS[kind][1])
-        for kind, file in _identify(paths).items()
-    }
+def read_triplet(files: Sequence[FilePath | TableFile]) -> Catalog:
+    """Read an event file with its station and phase files, if it has them, given in any order."""
+    opened = [DelimitedFile(file) if isinstance(file, str | PathLike) else file for file in files]
+    tables = {kind: file.read(*_LAYOUTS[kind]) for kind, file in _identify(opened).items()}
+    if "event" not in tables:
+        held = " and ".join(f"{table.path} holds {kind}s" for kind, table in tables.items())
+        raise InputError(f"there is no event file: {held}", remedy=_THREE_FILES)
     for kind, table in tables.items():
         if not len(table):
-            cause = f"there is no {kind} below the header, so the catalog is empty"
-            raise InputError(cause, file=table.path, remedy="Check the export that wrote it")
+            if kind == "event":
+                cause = "there is no event below the header, so the catalog is empty"
+                raise InputError(cause, file=table.path, remedy="Check the export that wrote it")
+            log.warning("%s: there is no %s below the header", table.path, kind)
     events = _events(tables["event"])
-    phases = tables["phase"]
+    phases = tables.get("phase", Table(""))
     event = _pick_events(phases, events, tables["event"].path)
-    stations, station = _stations(tables["station"], phases)
+    stations, station = _pick_stations(_stations(tables.get("station", Table(""))), phases)
     picks = Picks(
         event=event,
         station=station,
@@ -78,30 +88,43 @@ def read_triplet(paths: Sequence[FilePath]) -> Catalog:
         lower_uncertainty_s=phases.numbers("lowerUncertainty"),
         upper_uncertainty_s=phases.numbers("upperUncertainty"),
         channel=phases.texts("channelCode"),
+        id=phases.texts("pickId"),
     )
-    catalog = Catalog(events, picks if event.min() >= 0 else picks.take(event >= 0), stations)
-    check_catalog(catalog, events=tables["event"].path, picks=phases.path, stations=tables["station"].path)
-    return catalog
+    return Catalog(events, picks.take(event >= 0) if np.any(event < 0) else picks, stations)
 
 
-def _identify(paths: Sequence[FilePath]) -> dict[str, TextFile]:
-    """Tell the files apart by their headers. One that fits no kind takes the kind that is left."""
-    remedy = "Give a station, an event and a phase file, such as station.csv,event.csv,phase.csv"
-    if len(paths) != len(_LAYOUTS):
-        raise InputError(f"a catalog is three files, not {len(paths)}", remedy=remedy)
-    files: dict[str, TextFile] = {}
+def read_stations(file: TableFile) -> Stations:
+    """Read a station file alone: one row per sensor and epoch."""
+    return _stations(file.read(*_LAYOUTS["station"]))
+
+
+def named_columns(file: TableFile) -> dict[str, int]:
+    """Return how many of each kind's required columns the file's header names."""
+    return {kind: len(file.names(required)) for kind, (required, _) in _LAYOUTS.items()}
+
+
+def clear_kind(found: dict[str, int]) -> str | None:
+    """Return "station", "event" or "phase" if these counts of `named_columns` leave no doubt."""
+    complete = [kind for kind, count in found.items() if count == len(_LAYOUTS[kind][0])]
+    return complete[0] if len(complete) == 1 else None
+
+
+def _identify(opened: Sequence[TableFile]) -> dict[str, TableFile]:
+    """Tell the files apart by their headers. One that fits no kind takes the likeliest that is left."""
+    if len(opened) > len(_LAYOUTS):
+        raise InputError(f"a catalog is three files, not {len(opened)}", remedy=_THREE_FILES)
+    files: dict[str, TableFile] = {}
     unclear = []
-    for file in [TextFile(path) for path in paths]:
-        found = {kind: len(find_header(file, columns).positions) for kind, (columns, _) in _LAYOUTS.items()}
-        kind = max(found, key=found.__getitem__)
-        if found[kind] < len(_LAYOUTS[kind][0]) or list(found.values()).count(found[kind]) > 1:
+    for file in opened:
+        found = named_columns(file)
+        if (kind := clear_kind(found)) is None:
             unclear.append((file, found))
         elif files.setdefault(kind, file) is not file:
             cause = f"this is a second {kind} file, after {files[kind].path}"
-            raise InputError(cause, file=file.path, remedy=remedy)
+            raise InputError(cause, file=file.path, remedy=_THREE_FILES)
     for file, found in sorted(unclear, key=lambda entry: -max(entry[1].values())):
         files[max((kind for kind in found if kind not in files), key=found.__getitem__)] = file
-    return {kind: files[kind] for kind in _LAYOUTS}
+    return {kind: files[kind] for kind in _LAYOUTS if kind in files}
 
 
 def _refuse_rounded_ids(table: Table, column: str) -> None:
@@ -121,7 +144,7 @@ def _events(table: Table) -> Events:
     if len(names) < len(table):
         # Up to the first repeat, an ID's number is its row.
         row = int(np.argmax(index != np.arange(len(table))))
-        cause = f"event ID '{names[index[row]]}' is already on line {table.line(int(index[row]))}"
+        cause = f"event ID '{names[index[row]]}' is already on {table.place(int(index[row]))}"
         raise table.error(row, cause, "Give each event its own ID, or remove the repeat")
     if all(map(_FLOAT_ID.fullmatch, names)):
         whole = [name.replace(",", ".").partition(".")[0] for name in names]
@@ -133,101 +156,77 @@ def _events(table: Table) -> Events:
         longitude=table.numbers("longitude"),
         depth_km=table.numbers("depth"),
         magnitude=table.numbers("magnitude"),
+        origin_id=table.texts("origin"),
+        event_id=table.texts("event"),
+        event_type=table.texts("eventType"),
+        evaluation_mode=table.texts("evalMode"),
     )
-
-
-def _as_number(text: str) -> str:
-    """Return what stays of a code that a spreadsheet took for a number: 007 and 7.0 are both 7."""
-    number = _WHOLE_NUMBER.fullmatch(text)
-    return number[1] if number else text
-
-
-def _match(wanted: Sequence[_Key], known: Sequence[_Key], loosen: Callable[[_Key], Hashable]) -> Ints:
-    """Return each wanted key's place among the known: the same key, else the only similar one, else -1."""
-    exact = {key: row for row, key in enumerate(known)}
-    rows = np.array([exact.get(key, -1) for key in wanted], np.int32)
-    if rows.min() < 0:
-        similar = defaultdict(list)
-        for row, key in enumerate(known):
-            similar[loosen(key)].append(row)
-        for number in np.flatnonzero(rows < 0).tolist():
-            if len(candidates := similar[loosen(wanted[number])]) == 1:
-                rows[number] = candidates[0]
-    return rows
 
 
 def _pick_events(phases: Table, events: Events, event_path: FilePath) -> Ints:
     """Return each pick's row among the events, or -1."""
     _refuse_rounded_ids(phases, "eventId")
     names, index = phases.coded("eventId")
-    event = _match(names, events.id.tolist(), _as_number).take(index)
+    event = event_rows(names, events.id).take(index)
     orphans = np.flatnonzero(event < 0)
-    if len(orphans) == len(event):
+    if 0 < len(orphans) == len(event):
         cause = (
             f"no pick belongs to an event of {event_path}: '{names[0]}' is not an ID like '{events.id[0]}'"
         )
         raise phases.error(0, cause, "Check that the files are of one catalog")
     if len(orphans):
         log.warning(
-            "%s: %d pick(s) are left out, as their event is not in %s; the first is on line %d (event '%s')",
-            *(phases.path, len(orphans), event_path, phases.line(int(orphans[0])), names[index[orphans[0]]]),
+            "%s: %d pick(s) are left out, as their event is not in %s; the first is on %s (event '%s')",
+            *(phases.path, len(orphans), event_path, phases.place(int(orphans[0])), names[index[orphans[0]]]),
         )
     return event
 
 
-def _station_codes(table: Table) -> tuple[list[_Codes], Ints]:
-    """Return the distinct network, station and location codes, and each row's index into them."""
-    columns = [table.coded(column.name) for column in (_NETWORK, _STATION, _LOCATION)]
-    sizes = [len(column.names) for column in columns]
-    key = columns[0].indices.astype(np.int64)
-    for column in columns[1:]:
-        key *= len(column.names)
-        key += column.indices
-    combinations = sizes[0] * sizes[1] * sizes[2]
-    index: Ints
-    if combinations <= 1 << 22:  # counting is several times as fast as sorting
-        present = np.bincount(key, minlength=combinations) > 0
-        distinct, index = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(key)
-    else:
-        distinct, index = np.unique(key, return_inverse=True)
-    networks, stations, locations = (column.names for column in columns)
-    locations = ["" if name == "--" else name for name in locations]
-    numbers = zip(*np.unravel_index(distinct, sizes), strict=True)
-    return [(networks[n], stations[s], locations[place]) for n, s, place in numbers], index
-
-
-def _stations(table: Table, phases: Table) -> tuple[Stations, Ints]:
-    """Return the stations, with those that only picks name at the end, and each pick's row among them."""
+def _stations(table: Table) -> Stations:
+    """Return the stations, without the rows that only repeat another."""
     places = np.column_stack([table.numbers(name) for name in ("latitude", "longitude", "elevation")])
-    codes, index = _station_codes(table)
-    first_row: dict[_Codes, int] = {}
-    for row, number in enumerate(index):
-        first = first_row.setdefault(codes[number], row)
+    start, end = table.times("startTime"), table.times("endTime")
+    if np.any(end <= start):
+        remedy = "Check the dates; an epoch that has not ended has an empty endTime"
+        raise table.error(int(np.argmax(end <= start)), "endTime is not after startTime", remedy)
+    codes, index = station_codes(table)
+    first_row: dict[tuple[Codes, object, object], int] = {}
+    for row, (number, *epoch) in enumerate(zip(index, start.tolist(), end.tolist(), strict=True)):
+        first = first_row.setdefault((codes[number], epoch[0], epoch[1]), row)
         if first != row and np.any(places[first] != places[row]):
             label = ".".join(codes[number]).strip(".")
-            cause = f"station {label} is already on line {table.line(first)}, with other coordinates"
-            raise table.error(row, cause, "Keep one, or give a station that moved a new location code")
-    known = list(first_row)
-    picked, index = _station_codes(phases)
-    rows = _match(picked, known, lambda codes: tuple(_as_number(code).upper() for code in codes))
-    for (_, _, picked_location), row in zip(picked, rows.tolist(), strict=True):
-        if (
-            row >= 0 and known[row][2] and picked_location == f"0{known[row][2]}"
-        ):  # the station file lost the zero
-            known[row] = (known[row][0], known[row][1], picked_location)
-    unknown = sorted({picked[number] for number in np.flatnonzero(rows < 0)})
-    appended = {codes: row for row, codes in enumerate(unknown, len(known))}
-    rows[rows < 0] = [appended[picked[number]] for number in np.flatnonzero(rows < 0)]
-    network, code, location = np.array(known + unknown, object).T
-    latitude, longitude, elevation_m = np.vstack(
-        [places[list(first_row.values())], np.full((len(unknown), 3), np.nan)]
-    ).T.copy()
-    stations = Stations(
+            cause = f"station {label} is already on {table.place(first)}, with other coordinates"
+            remedy = "Keep one, or give a station that moved the columns startTime and endTime"
+            raise table.error(row, cause, remedy)
+    rows = list(first_row.values())
+    network, code, location = np.array([key[0] for key in first_row], object).reshape(-1, 3).T
+    latitude, longitude, elevation_m = places[rows].T.copy()
+    return Stations(
         network=network,
         code=code,
         location=location,
         latitude=latitude,
         longitude=longitude,
         elevation_m=elevation_m,
+        start_time=start[rows],
+        end_time=end[rows],
     )
-    return stations, rows.take(index)
+
+
+def _pick_stations(known: Stations, phases: Table) -> tuple[Stations, Ints]:
+    """Return the stations, with those that only picks name at the end, and each pick's row among them."""
+    picked, index = station_codes(phases)
+    rows = station_rows(known, picked, index, phases.times("isotime"))
+    location = known.location.copy()
+    for number, (*_, picked_location) in enumerate(picked):
+        # The station file may have lost a leading zero.
+        if picked_location[1:] and picked_location[0] == "0" and picked_location[1:] in location:
+            found = np.unique(rows[(index == number) & (rows >= 0)])
+            location[found[location[found] == picked_location[1:]]] = picked_location
+    lacking = np.flatnonzero(rows < 0)
+    numbers = sorted(set(index[lacking].tolist()), key=picked.__getitem__)
+    unknown, unknown_rows = unplaced_stations(picked[number] for number in numbers)
+    appended = np.zeros(len(picked), np.int32)
+    appended[numbers] = len(known) + unknown_rows
+    rows[lacking] = appended[index[lacking]]
+    return Stations.joined([replace(known, location=location), unknown]), rows

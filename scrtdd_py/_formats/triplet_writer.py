@@ -1,42 +1,74 @@
-"""Writing rtDD's three CSV files: its columns in its order, then ours."""
+"""Writing rtDD's three tables: its columns in its order, then ours."""
 
-from scrtdd_py._catalog import Catalog, Relocation
+from dataclasses import replace
+
+import numpy as np
+
+from scrtdd_py._arrays import Texts
+from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.table_writer import Cells, Fixed, write_table
 
 TRIPLET_FILES = ("event.csv", "phase.csv", "station.csv")
-RELOCATION_FILES = tuple(f"reloc-{name}" for name in TRIPLET_FILES)
+
+Tables = tuple[dict[str, Cells], dict[str, Cells], dict[str, Cells]]
 
 
 def write_triplet(catalog: Catalog, output: OutputFolder, prefix: str = "") -> None:
     """Write event.csv, phase.csv and station.csv, with `prefix` before each name."""
-    tables = _event_columns(catalog), _pick_columns(catalog), _station_columns(catalog)
-    for name, columns in zip(TRIPLET_FILES, tables, strict=True):
+    for name, columns in zip(TRIPLET_FILES, tables_of(catalog), strict=True):
         write_table(output.path(prefix + name), columns)
 
 
 def write_relocation(relocation: Relocation, output: OutputFolder, prefix: str = "") -> None:
-    """Write reloc-event.csv, reloc-phase.csv and reloc-station.csv, with every event and pick."""
-    catalog, events, picks = relocation.catalog, relocation.events, relocation.picks
-    event_columns: dict[str, Cells] = {
-        **_event_columns(catalog),
+    """Write reloc-event.csv, reloc-phase.csv and reloc-station.csv, with `prefix` before each name."""
+    for name, columns in zip(TRIPLET_FILES, tables_of(relocation), strict=True):
+        write_table(output.path(f"{prefix}reloc-{name}"), columns)
+
+
+def tables_of(result: Catalog | Relocation) -> Tables:
+    """Return the columns of the event, phase and station tables.
+
+    Picks that are not enabled are left out, as in rtDD: its tables have no way to mark them.
+    """
+    catalog = result.catalog if isinstance(result, Relocation) else result
+    rows = slice(None) if catalog.picks.enabled.all() else catalog.picks.enabled
+    catalog = replace(catalog, picks=catalog.picks.take(rows))
+    events, picks = _event_columns(catalog), _pick_columns(catalog)
+    if isinstance(result, Relocation):
+        events |= _event_outcomes(result.events)
+        picks |= _pick_outcomes(result.picks.take(rows))
+    events |= _stated(
+        origin=catalog.events.origin_id,
+        event=catalog.events.event_id,
+        eventType=catalog.events.event_type,
+        evalMode=catalog.events.evaluation_mode,
+    )
+    return events, picks | _stated(pickId=catalog.picks.id), _station_columns(catalog)
+
+
+def _stated(**columns: Texts) -> dict[str, Cells]:
+    return {name: texts for name, texts in columns.items() if any(texts.tolist())}
+
+
+def _event_outcomes(events: EventOutcomes) -> dict[str, Cells]:
+    return {
         "relocated": events.relocated,
         "startRms": Fixed(events.start_rms_s, 6),
         "finalRms": Fixed(events.final_rms_s, 6),
         "reason": events.reason,
         "cluster": events.cluster,
     }
-    pick_columns: dict[str, Cells] = {
-        **_pick_columns(catalog),
+
+
+def _pick_outcomes(picks: PickOutcomes) -> dict[str, Cells]:
+    return {
         "usedInReloc": picks.used,
         "weight": Fixed(picks.weight, 4),
         "startResidual": Fixed(picks.start_residual_s, 6),
         "finalResidual": Fixed(picks.final_residual_s, 6),
         "reason": picks.reason,
     }
-    tables = event_columns, pick_columns, _station_columns(catalog)
-    for name, columns in zip(RELOCATION_FILES, tables, strict=True):
-        write_table(output.path(prefix + name), columns)
 
 
 def _event_columns(catalog: Catalog) -> dict[str, Cells]:
@@ -68,6 +100,7 @@ def _pick_columns(catalog: Catalog) -> dict[str, Cells]:
 
 def _station_columns(catalog: Catalog) -> dict[str, Cells]:
     stations = catalog.stations.take(catalog.stations.placed)
+    epochs = {"startTime": stations.start_time, "endTime": stations.end_time}
     return {
         "latitude": Fixed(stations.latitude, 8),
         "longitude": Fixed(stations.longitude, 8),
@@ -75,4 +108,5 @@ def _station_columns(catalog: Catalog) -> dict[str, Cells]:
         "networkCode": stations.network,
         "stationCode": stations.code,
         "locationCode": stations.location,
+        **({} if np.isnat(list(epochs.values())).all() else epochs),
     }

@@ -42,7 +42,7 @@ def test_every_way_to_name_a_catalog(folder, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("nowhere", "no such file"), ("one.csv", "three files, not one"), (".", "no catalog in")],
+    [("nowhere", "no such file"), ("one.csv", "the file is empty"), (".", "no catalog in")],
 )
 def test_what_is_not_a_catalog(tmp_path, name, cause):
     (tmp_path / "one.csv").touch()

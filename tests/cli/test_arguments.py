@@ -51,8 +51,11 @@ def test_keys_are_told_from_flags():
         ("--reloc-catalog c --seed 0", "--seed goes with --synthesize"),
         ("--reloc-catalog c --synthesize d", "separate jobs"),
         ("--synthesize d --solver.weighting=classic", "does not go with --synthesize"),
-        ("--reloc-catalog c -d mysql://user:secret@host/db", "-d is not a flag"),
-        ("--reloc-catalog c -dmysql://user:secret@host/db", "is not a flag"),
+        ("--reloc-catalog c -Dmysql://user:secret@host/db", "is not a flag"),
+        ("--dump-catalog c --xmlout user:secret@host/db", "follows no flag"),
+        ("--dump-catalog c --format mysql://user:secret@host/db", "invalid choice"),
+        ("--dump-catalog c --dt-cc dt.cc", "--dt-cc goes with --reloc-catalog"),
+        ("--ep events.xml", "give the list to --reloc-catalog"),
     ],
 )
 def test_a_mistake_gets_one_line(capsys, line, message):

@@ -11,6 +11,7 @@ import pytest
 from scrtdd_py import read_catalog
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._cli import relocating
+from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.main import main
 
 RESULTS = ["reloc-event.csv", "reloc-phase.csv", "reloc-station.csv"]
@@ -118,13 +119,13 @@ def test_rtdds_own_configuration_and_pairs_give_its_result_and_its_diagnostics(c
     ],
 )
 def test_a_failure_while_writing_gives_one_line_and_leaves_nothing(cli, monkeypatch, error, status, message):
-    write = relocating.write_relocation
+    write = JobFiles.write
 
     def write_and_fail(*arguments):
         write(*arguments)
         raise error
 
-    monkeypatch.setattr(relocating, "write_relocation", write_and_fail)
+    monkeypatch.setattr(JobFiles, "write", write_and_fail)
     found, err = cli(RELOCATE, "--verbosity=1")
     assert (found, err.count("\n"), names_in(".")) == (status, 1, ["in"])
     assert err.startswith(message)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from scrtdd_py import read_catalog
 from scrtdd_py._catalog import EventOutcomes, PickOutcomes, Relocation
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.output import OutputFolder
@@ -38,7 +39,7 @@ def read(folder, **changed):
 
 
 def read_folder(folder, prefix=""):
-    return read_triplet([folder / f"{prefix}{kind}.csv" for kind in FILES])
+    return read_catalog([folder / f"{prefix}{kind}.csv" for kind in FILES])
 
 
 def assert_same(catalog, other):

@@ -1,0 +1,122 @@
+"""The formats that results are written in, and how a folder of results is found again."""
+
+import logging
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from scrtdd_py._api.paths import FilePaths, listed_paths
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._errors import InputError
+from scrtdd_py._formats.output import OutputFolder
+from scrtdd_py._formats.table_writer import write_table
+from scrtdd_py._formats.triplet_writer import TRIPLET_FILES, tables_of
+from scrtdd_py._text import STANDARD_INPUT
+
+log = logging.getLogger(__name__)
+
+Result: TypeAlias = Catalog | Relocation
+
+# What the jobs put before the names, in the order in which a folder is searched.
+_PREFIXES = ("", "reloc-", "merged-")
+_PARQUET_FILES = ("event.parquet", "phase.parquet", "station.parquet")
+_SCML_FILES = ("catalog.scml",)
+_QUAKEML_FILES = ("catalog.quakeml", "station.xml")
+_REMEDY = "Give station.csv,event.csv,phase.csv, a file of events, or a folder of results"
+
+
+class Credit(NamedTuple):
+    """Whom new origins are ascribed to, in the formats that say so."""
+
+    agency_id: str | None = None
+    author: str | None = None
+
+
+@dataclass(frozen=True)
+class OutputFormat:
+    """`write` takes a prefix for the `names`, which are the files that give the catalog back."""
+
+    names: tuple[str, ...]
+    write: Callable[[Result, OutputFolder, str, Credit], None]
+    keeps_disabled_picks: bool
+
+
+def _write_csv(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
+    for name, columns in zip(TRIPLET_FILES, tables_of(result), strict=True):
+        write_table(output.path(prefix + name), columns)
+
+
+def _write_parquet(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
+    from scrtdd_py._formats.parquet import write_parquet
+
+    for name, columns in zip(_PARQUET_FILES, tables_of(result), strict=True):
+        write_parquet(output.path(prefix + name), columns)
+
+
+def _write_scml(result: Result, output: OutputFolder, prefix: str, credit: Credit) -> None:
+    from scrtdd_py._formats.scml import write_scml
+
+    with output.path(prefix + _SCML_FILES[0]).open("wb") as file:
+        write_scml(result, file, agency_id=credit.agency_id, author=credit.author)
+
+
+def _write_quakeml(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
+    from scrtdd_py._formats.obspy import write_quakeml, write_stationxml
+
+    with output.path(prefix + _QUAKEML_FILES[0]).open("wb") as file:
+        write_quakeml(result, file)
+    with output.path(prefix + _QUAKEML_FILES[1]).open("wb") as file:
+        write_stationxml((result.catalog if isinstance(result, Relocation) else result).stations, file)
+
+
+def _write_hypodd(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
+    from scrtdd_py._formats.hypodd import write_hypodd
+
+    write_hypodd(result, output, prefix)
+
+
+FORMATS = {
+    "csv": OutputFormat(TRIPLET_FILES, _write_csv, keeps_disabled_picks=False),
+    "scml": OutputFormat(_SCML_FILES, _write_scml, keeps_disabled_picks=True),
+    "quakeml": OutputFormat(_QUAKEML_FILES, _write_quakeml, keeps_disabled_picks=True),
+    "hypodd": OutputFormat(("phase.pha", "station.dat"), _write_hypodd, keeps_disabled_picks=True),
+    "parquet": OutputFormat(_PARQUET_FILES, _write_parquet, keeps_disabled_picks=False),
+}
+
+
+def output_format(name: str) -> OutputFormat:
+    if (found := FORMATS.get(str(name).lower())) is None:
+        raise InputError(f"there is no format {name!r}", remedy=f"Choose one of {', '.join(FORMATS)}")
+    return found
+
+
+def catalog_files(source: FilePaths) -> list[Path]:
+    """Return a catalog's files: those named, or those in the folder that is named."""
+    paths = listed_paths(source)
+    if len(paths) == 1 and str(paths[0]) != STANDARD_INPUT:
+        if not os.path.lexists(paths[0]):
+            raise InputError("there is no such file or folder", file=paths[0], remedy=_REMEDY)
+        if paths[0].is_dir():
+            return folder_files(paths[0])
+    return paths
+
+
+def folder_files(folder: Path) -> list[Path]:
+    """Return the files of the catalog in a folder. A whole set of files wins over part of one."""
+    sets = {
+        prefix: [[folder / (prefix + name) for name in entry.names] for entry in FORMATS.values()]
+        for prefix in _PREFIXES
+    }
+    for candidates in sets.values():
+        if whole := [files for files in candidates if all(map(os.path.lexists, files))]:
+            if len(whole) > 1:
+                message = "%s holds catalogs in several formats, and this one is read: %s"
+                log.warning(message, folder, ",".join(path.name for path in whole[0]))
+            return whole[0]
+    for candidates in sets.values():
+        for files in candidates:
+            if os.path.lexists(files[0]):
+                return files  # reading them names the one that is missing
+    raise InputError("there is no catalog in this folder", file=folder, remedy=_REMEDY)

@@ -1,0 +1,65 @@
+"""What the jobs on catalogs share: their settings, where they read and how they write."""
+
+import shutil
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from scrtdd_py._api.formats import Credit, output_format
+from scrtdd_py._api.paths import listed_paths
+from scrtdd_py._api.sources import CatalogReader
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._config import load_settings
+from scrtdd_py._errors import OutputError
+from scrtdd_py._formats.detection import detect
+from scrtdd_py._formats.output import OutputFolder
+from scrtdd_py._progress import report_progress
+from scrtdd_py._text import FilePath
+
+
+class JobFiles:
+    """Makes sure at once that the results, whose names start with `prefix`, can be written."""
+
+    def __init__(self, arguments: Namespace, inputs: Sequence[FilePath], *, prefix: str) -> None:
+        self._prefix, self._xmlout = prefix, arguments.xmlout
+        config_files = listed_paths(arguments.config_file or ())
+        self.settings = load_settings(config_files, arguments.overrides)
+        database = arguments.database or self.settings.database
+        self.reader = CatalogReader(arguments.inventory_db, database, arguments.ep)
+        self.format = output_format(arguments.format or "csv")
+        self._credit = Credit(self.settings.agency_id, self.settings.author)
+        self.output = OutputFolder(arguments.output_dir or Path())
+        self.protect([*inputs, *config_files, *self.reader.files])
+
+    def protect(self, inputs: Sequence[FilePath]) -> None:
+        self.output.protect(inputs)
+        self.output.check(self._prefix + name for name in self.format.names)
+
+    def read_catalog(self, paths: Sequence[FilePath]) -> Catalog:
+        report_progress("Reading the catalog")
+        return self.reader.read([detect(path) for path in paths])
+
+    def write(self, result: Catalog | Relocation) -> None:
+        report_progress("Writing")
+        self.format.write(result, self.output, self._prefix, self._credit)
+
+    def print_scml(self, result: Catalog | Relocation) -> None:
+        """Print what --xmlout asks for. The files are in place by now, so a closed pipe cannot cost them."""
+        if not self._xmlout:
+            return
+        from scrtdd_py._formats.scml import write_scml
+
+        try:
+            if self.format is output_format("scml"):  # the same new IDs as in the file
+                with self.output.written[0].open("rb") as file:
+                    shutil.copyfileobj(file, sys.stdout.buffer)
+            else:
+                write_scml(
+                    result, sys.stdout.buffer, agency_id=self._credit.agency_id, author=self._credit.author
+                )
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error

@@ -1,0 +1,129 @@
+"""Finding the events and stations that another file names, in whatever spelling they came to have."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from scrtdd_py._arrays import Ints, Texts, Times
+from scrtdd_py._catalog import Stations
+from scrtdd_py._catalog.inventory import Codes
+from scrtdd_py._formats.table import Table
+
+_Key = TypeVar("_Key", bound=Hashable)
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
+
+
+def event_rows(names: Sequence[str], ids: Texts) -> Ints:
+    """Return each name's row among the event IDs, or -1."""
+    return _match(names, ids.tolist(), _as_number)
+
+
+def station_codes(table: Table) -> tuple[list[Codes], Ints]:
+    """Return the distinct network, station and location codes, and each row's index into them."""
+    columns = [table.coded(name) for name in ("networkCode", "stationCode", "locationCode")]
+    sizes = [len(column.names) for column in columns]
+    key = columns[0].indices.astype(np.int64)
+    for column in columns[1:]:
+        key *= len(column.names)
+        key += column.indices
+    combinations = sizes[0] * sizes[1] * sizes[2]
+    index: Ints
+    if not len(table):
+        return [], key
+    if combinations <= 1 << 22:  # counting is several times as fast as sorting
+        present = np.bincount(key, minlength=combinations) > 0
+        distinct, index = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(key)
+    else:
+        distinct, index = np.unique(key, return_inverse=True)
+    networks, stations, locations = (column.names for column in columns)
+    locations = ["" if name == "--" else name for name in locations]
+    numbers = zip(*np.unravel_index(distinct, sizes), strict=True)
+    return [(networks[n], stations[s], locations[place]) for n, s, place in numbers], index
+
+
+def station_rows(stations: Stations, named: Sequence[Codes], index: Ints, times: Times) -> Ints:
+    """Return the station that has the codes `named[index]` at each time, or -1.
+
+    Where epochs overlap, the one that starts later wins, and then the one that ends sooner.
+    """
+    candidates = _sensors(stations, named)
+    rows = np.array([epochs[0] if epochs else -1 for epochs in candidates], np.int32).take(index)
+    start, end = stations.start_time, stations.end_time
+    dated = ~(np.isnat(start) & np.isnat(end))
+    for number, epochs in enumerate(candidates if dated.any() else ()):
+        if dated[epochs].any():
+            mine = np.flatnonzero(index == number)
+            rows[mine] = -1
+            last_end_first = np.array(epochs)[np.argsort(end[epochs])[::-1]]  # NaT sorts last
+            for epoch in last_end_first[np.argsort(start[last_end_first].view(np.int64), kind="stable")]:
+                rows[mine[~((times[mine] < start[epoch]) | (times[mine] >= end[epoch]))]] = epoch
+    return rows
+
+
+def respelt_inventory(inventory: Stations, wanted: Stations) -> Stations:
+    """Return the rows that the inventory has for wanted stations under other codes, with the wanted codes.
+
+    Formats without network codes label a station STA, NETSTA or NET.STA. Such a label, on either side,
+    matches if it fits one station only; of that station's sensors the first is taken.
+    """
+    known = _codes(inventory)
+    named = sorted(set(_codes(wanted)) - set(known))
+    candidates = _sensors(inventory, named)
+    if not all(candidates) and not (all(inventory.network) and all(wanted.network)):
+        from scrtdd_py._formats.hypodd.labels import StationFinder
+
+        finder = StationFinder(inventory)
+        for number, (network, code, _) in enumerate(named):
+            rows = finder.rows(f"{network}.{code}".lstrip("."))
+            rows = [row for row in rows if not (network and known[row][0])]
+            if not candidates[number] and len({known[row][:2] for row in rows}) == 1:
+                first = min(known[row] for row in rows)
+                candidates[number] = [row for row in rows if known[row] == first]
+    spelt = [codes for codes, rows in zip(named, candidates, strict=True) for _ in rows]
+    networks, codes, locations = np.array(spelt, object).reshape(-1, 3).T
+    found = inventory.take(np.array([row for rows in candidates for row in rows], int))
+    return replace(found, network=networks, code=codes, location=locations)
+
+
+def _codes(stations: Stations) -> list[Codes]:
+    locations = ("" if location == "--" else location for location in stations.location)
+    return list(zip(stations.network, stations.code, locations, strict=True))
+
+
+def _epochs(stations: Stations) -> dict[Codes, list[int]]:
+    epochs = defaultdict(list)
+    for row, codes in enumerate(_codes(stations)):
+        epochs[codes].append(row)
+    return epochs
+
+
+def _sensors(stations: Stations, named: Sequence[Codes]) -> list[list[int]]:
+    """Return, for each of the named sensors, its rows among the stations."""
+    epochs = _epochs(stations)
+    found = _match(named, list(epochs), lambda codes: tuple(_as_number(code).upper() for code in codes))
+    rows = [*epochs.values(), []]
+    return [rows[number] for number in found.tolist()]
+
+
+def _as_number(text: str) -> str:
+    """Return what stays of a code that a spreadsheet took for a number: 007 and 7.0 are both 7."""
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1] if number else text
+
+
+def _match(wanted: Sequence[_Key], known: Sequence[_Key], loosen: Callable[[_Key], Hashable]) -> Ints:
+    """Return each wanted key's place among the known: the same key, else the only similar one, else -1."""
+    exact = {key: row for row, key in enumerate(known)}
+    rows = np.array([exact.get(key, -1) for key in wanted], np.int32)
+    if np.any(rows < 0):
+        similar = defaultdict(list)
+        for row, key in enumerate(known):
+            similar[loosen(key)].append(row)
+        for number in np.flatnonzero(rows < 0).tolist():
+            if len(candidates := similar[loosen(wanted[number])]) == 1:
+                rows[number] = candidates[0]
+    return rows
