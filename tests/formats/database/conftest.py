@@ -1,0 +1,3 @@
+from tests.formats.database.fixtures import odd, sample
+
+__all__ = ["odd", "sample"]
