@@ -3,19 +3,17 @@
 import codecs
 import io
 import re
-import sys
 import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 from gzip import BadGzipFile
 from itertools import chain
-from typing import BinaryIO, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from lxml import etree
 
 from scrtdd_py._errors import InputError
-from scrtdd_py._text import BLOCK_BYTES, FilePath, _narrowed, _unpacked, read_blocks
+from scrtdd_py._text import BLOCK_BYTES, STANDARD_INPUT, FilePath, _narrowed, _unpacked, read_blocks
 
 MAX_NESTING = 256  # libxml2's own limit, as is 10 MB for one text
 MAX_HELD_BYTES = 2 << 30
@@ -35,7 +33,7 @@ class Document:
     name: str
 
 
-# A path, "-" for standard input, or a document in memory.
+# A path, "-" for standard input (which can be read once), or a document in memory.
 Source: TypeAlias = FilePath | Document
 Element: TypeAlias = etree._Element
 
@@ -44,7 +42,7 @@ def name_of(source: Source) -> str:
     """Return what messages call the source."""
     if isinstance(source, Document):
         return source.name
-    return "standard input" if source == "-" else str(source)
+    return "standard input" if source == STANDARD_INPUT else str(source)
 
 
 def root_of(source: Source) -> tuple[str, str] | None:
@@ -82,7 +80,7 @@ def elements(source: Source, opened: Collection[str]) -> Iterator[Element]:
     try:
         for piece in chain(seen, pieces):
             parser.feed(piece)
-            for _, started in parser.read_events():
+            for started in _started(parser):
                 if root is None:
                     root = started
                     yield root
@@ -132,6 +130,10 @@ def _parser(tag: str | None) -> "etree.XMLPullParser":
     )
 
 
+def _started(parser: "etree.XMLPullParser") -> list[Element]:
+    return [cast(Element, element) for _, element in parser.read_events()]
+
+
 def _find_root(pieces: Iterator[bytes], name: str) -> tuple[str, list[bytes]]:
     """Check what comes before the root. Return the root's tag, and the pieces that this used up."""
     parser, seen = _parser(None), []
@@ -145,7 +147,7 @@ def _find_root(pieces: Iterator[bytes], name: str) -> tuple[str, list[bytes]]:
             # Tag by tag, so that nothing after the root's start is parsed before the check.
             for part in re.finditer(rb"[^>]*>|[^>]+", piece):
                 parser.feed(part[0])
-                for _, root in parser.read_events():
+                for root in _started(parser):
                     _refuse_entities(root, name)
                     return root.tag, seen
         if not b"".join(seen).strip():
@@ -156,7 +158,7 @@ def _find_root(pieces: Iterator[bytes], name: str) -> tuple[str, list[bytes]]:
 
 
 def _refuse_entities(root: Element, name: str) -> None:
-    info = root.getroottree().docinfo
+    info: Any = root.getroottree().docinfo
     if info.system_url or (info.internalDTD is not None and info.internalDTD.entities()):
         cause = "its DOCTYPE declares entities or names another file, and neither is read"
         raise InputError(cause, file=name, remedy="Remove the DOCTYPE, and spell the entities out")
@@ -179,8 +181,6 @@ def _malformed(parser: "etree.XMLPullParser", error: etree.XMLSyntaxError, name:
 
 
 def _unpacked_blocks(source: Source) -> Iterator[bytes]:
-    if source == "-":
-        source = _standard_input(sys.stdin.buffer)
     if not isinstance(source, Document):
         yield from read_blocks(source)
     elif source.data.startswith(b"\x1f\x8b"):
@@ -190,13 +190,6 @@ def _unpacked_blocks(source: Source) -> Iterator[bytes]:
             raise InputError("the gzip data is damaged or cut short", file=source.name) from None
     else:
         yield from _cut(source.data, BLOCK_BYTES)
-
-
-@lru_cache(maxsize=1)
-def _standard_input(stream: BinaryIO) -> Document:
-    """Keep standard input, so that it can be sniffed first and read after."""
-    name = name_of("-")
-    return Document(_held(iter(lambda: stream.read(BLOCK_BYTES), b""), name), name)
 
 
 def _held(blocks: Iterator[bytes], name: str) -> bytes:

@@ -5,10 +5,11 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from sys import intern
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from scrtdd_py._catalog.inventory import ANY_LOCATION
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats import xml
 from scrtdd_py._formats.scml import schema
@@ -21,8 +22,9 @@ _OPEN_START_US = int(np.datetime64(schema.OPEN_START, "us").view(np.int64))
 
 # Network, station, location and channel.
 Stream: TypeAlias = tuple[str, ...]
-# Time in microseconds, lower and upper uncertainty, and the stream's number. A plain tuple is made faster.
-Pick: TypeAlias = tuple[int, float, float, int]
+# Time in microseconds, lower and upper uncertainty, the stream's number, and whether an analyst made it.
+# A plain tuple is made faster than a named one.
+Pick: TypeAlias = tuple[int, float, float, int, bool]
 
 
 class Origin(NamedTuple):
@@ -35,7 +37,7 @@ class Origin(NamedTuple):
     magnitudes: dict[str, float]
     pick_ids: list[str]
     phases: list[str]
-    enabled: list[bool]
+    weighted: list[bool]
 
 
 class Event(NamedTuple):
@@ -70,7 +72,9 @@ class Contents:
 
         elements = xml.elements(source, _OPENED)
         self._prefix = self._checked_prefix(next(elements))
-        self._pick_tags = self._tags("time waveformID value uncertainty lowerUncertainty upperUncertainty")
+        self._pick_tags = self._tags(
+            "time waveformID evaluationMode value uncertainty lowerUncertainty upperUncertainty"
+        )
         self._arrival_tags = self._tags("pickID phase timeUsed weight")
         readers: dict[str, Callable[[Element], None]] = {"station": self._station}
         if not inventory_only:
@@ -97,9 +101,10 @@ class Contents:
 
     def _pick(self, pick: Element) -> None:
         # Picks and arrivals are nearly all of a document, so each child is visited once, with no search.
-        time_tag, stream_tag, value_tag, both_tag, lower_tag, upper_tag = self._pick_tags
-        time_us = stream = both = None
-        lower = upper = math.nan
+        time_tag, stream_tag, mode_tag, value_tag, both_tag, lower_tag, upper_tag = self._pick_tags
+        time_us = stream = None
+        lower = upper = both = math.nan
+        manual = False
         for child in pick:
             tag = child.tag
             if tag == time_tag:
@@ -121,21 +126,21 @@ class Contents:
                     get("locationCode", ""),
                     get("channelCode", ""),
                 )
-            else:
-                continue
-            if stream is not None and time_us is not None:
-                if both is not None and not math.isnan(both):
-                    lower = upper = both
-                public_id = pick.get("publicID", "")
-                found = time_us, lower, upper, self.streams.setdefault(stream, len(self.streams))
-                if self.picks.setdefault(public_id, found) != found:
-                    self.conflicts.append(public_id)
-                return
+            elif tag == mode_tag:
+                manual = "manual" in (child.text or "")
+        if stream is None or time_us is None:
+            return  # an arrival that needs this pick is reported
+        if not math.isnan(both):
+            lower = upper = both
+        public_id = pick.get("publicID", "")
+        found = time_us, lower, upper, self.streams.setdefault(stream, len(self.streams)), manual
+        if self.picks.setdefault(public_id, found) != found:
+            self.conflicts.append(public_id)
 
     def _origin(self, origin: Element) -> None:
         arrival_tag, magnitude_tag, comment_tag = self._tags("arrival magnitude comment")
         pick_tag, phase_tag, used_tag, weight_tag = self._arrival_tags
-        pick_ids, phases, enabled = [], [], []
+        pick_ids, phases, weighted = [], [], []
         magnitudes, catalog_id, parts = {}, None, {}
         for child in origin:
             tag = child.tag
@@ -155,7 +160,7 @@ class Contents:
                         used = False
                 pick_ids.append(pick_id)
                 phases.append(intern(phase.strip()))
-                enabled.append(used)
+                weighted.append(used)
             elif tag == magnitude_tag:
                 value = self._value(self._child(child, "magnitude"))
                 magnitudes[child.get("publicID", "")] = self._number(value)
@@ -177,7 +182,7 @@ class Contents:
             magnitudes,
             pick_ids,
             phases,
-            enabled,
+            weighted,
         )
         public_id = origin.get("publicID", "")
         if self.origins.setdefault(public_id, found) != found:
@@ -198,7 +203,7 @@ class Contents:
         network = station.getparent()
         assert network is not None  # only the root has no parent
         codes = network.get("code", "").strip(), station.get("code", "").strip()
-        # A station that lists no sensors stands for one with an empty location code.
+        # A station that lists no sensors stands for all of them.
         for sensor in list(station.iterchildren(self._prefix + "sensorLocation")) or [station]:
             place = []
             for tag, limit in ("latitude", 90), ("longitude", 360), ("elevation", math.inf):
@@ -208,7 +213,7 @@ class Contents:
                 self._time(part) if part is not None and part.text else NO_TIME
                 for part in (self._child(sensor, "start"), self._child(sensor, "end"))
             )
-            location = "" if sensor is station else sensor.get("code", "").strip()
+            location = ANY_LOCATION if sensor is station else sensor.get("code", "").strip()
             start = NO_TIME if start <= _OPEN_START_US else start
             self.sensors.append(Sensor(*codes, location, place[0], place[1], place[2], start, end))
 
@@ -242,7 +247,7 @@ class Contents:
         return ((time if time.tzinfo else time.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
 
     def _bad(self, element: Element, fault: str, remedy: str) -> InputError:
-        line, text, path = element.sourceline, (element.text or "")[:40], []
+        line, text, path = cast(int, element.sourceline), (element.text or "")[:40], []
         for part in (element, *element.iterancestors()):
             if (public_id := part.get("publicID")) is not None:
                 break

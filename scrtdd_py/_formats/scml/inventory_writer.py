@@ -16,13 +16,16 @@ _OPEN_START = f"<start>{schema.OPEN_START}.0000Z</start>"
 def inventory_xml(catalog: Catalog, token: str) -> Iterator[str]:
     """Yield the stations that have coordinates. `token` goes into their public IDs."""
     epochs = _epochs(catalog)
-    rows = sorted(np.flatnonzero(epochs.placed), key=lambda row: (epochs.network[row], epochs.code[row]))
+    rows = sorted(
+        np.flatnonzero(epochs.placed).tolist(), key=lambda row: (epochs.network[row], epochs.code[row])
+    )
     if not rows:
         return
     yield "<Inventory>\n"
     for network, in_network in groupby(rows, epochs.network.__getitem__):
         members = list(in_network)
-        yield f'<network publicID="Network/{token}.{members[0]}" code="{markup.escape(network)}">{_OPEN_START}\n'
+        yield f'<network publicID="Network/{token}.{members[0]}" code="{markup.escape(network)}">'
+        yield f"{_OPEN_START}\n"
         for code, in_station in groupby(members, epochs.code.__getitem__):
             sensors = list(in_station)
             yield f'<station publicID="Station/{token}.{sensors[0]}" code="{markup.escape(code)}">'

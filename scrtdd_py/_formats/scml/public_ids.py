@@ -65,8 +65,8 @@ def _pick_ids(catalog: Catalog, token: str) -> tuple[Texts, Flags]:
     # An ID that stands for another pick already, as in merged catalogs, is replaced.
     for column in picks.time, picks.station, picks.channel:
         keeps &= column == column[first]
-    for column in picks.lower_uncertainty_s, picks.upper_uncertainty_s:
-        keeps &= np.isclose(column, column[first], rtol=0, atol=0, equal_nan=True)
+    for width_s in picks.lower_uncertainty_s, picks.upper_uncertainty_s:
+        keeps &= np.isclose(width_s, width_s[first], rtol=0, atol=0, equal_nan=True)
     # The database takes one arrival for each pick of an origin.
     keeps &= np.isin(rows, np.unique(first * len(catalog) + picks.event, return_index=True)[1])
     ids = picks.id.copy()

@@ -15,7 +15,9 @@ from scrtdd_py._formats.scml.notices import warn
 from scrtdd_py._formats.xml import Source
 
 _NO_EVENT = Event("", "", "", [])
-_PICK = np.dtype([("time", np.int64), ("lower", float), ("upper", float), ("stream", np.int32)])
+_PICK = np.dtype(
+    [("time", np.int64), ("lower", float), ("upper", float), ("stream", np.int32), ("manual", bool)]
+)
 
 
 def read_scml(
@@ -158,7 +160,9 @@ def _picks(contents: Contents, chosen: list[str]) -> tuple[Picks, Stations]:
         upper_uncertainty_s=table["upper"].copy(),
         channel=np.array([codes[3] for codes in streams], object)[stream],
         id=np.array(ids, object)[found],
-        enabled=np.array([used for origin in origins for used in origin.enabled], bool)[found],
+        # As in rtDD, an analyst's pick counts even where the first location did without it.
+        enabled=np.array([used for origin in origins for used in origin.weighted], bool)[found]
+        | table["manual"],
     ), stations
 
 
