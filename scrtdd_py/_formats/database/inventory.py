@@ -1,5 +1,7 @@
 """The places of the sensors."""
 
+from typing import Any
+
 from sqlalchemy import Connection, func, select
 
 from scrtdd_py._catalog import Stations
@@ -16,11 +18,12 @@ def read_inventory(connection: Connection, address: Address) -> Stations:
             *sensor.time("start"),
             *sensor.time("end"),
         )
-        .join_from(sensor.rows, station.rows, station.oid == sensor.parent)
-        .join(network.rows, network.oid == station.parent)
-        .order_by(sensor.oid)
+        .join_from(station.rows, network.rows, network.oid == station.parent)
+        # A station that lists no sensors stands for one with an empty location code.
+        .outerjoin(sensor.rows, sensor.parent == station.oid)
+        .order_by(station.oid, sensor.oid)
     )
     columns = columns_of(connection.execute(query).all(), len(query.selected_columns))
     names = ("network", "code", "location", "latitude", "longitude", "elevation_m")
-    values = dict(zip(names, columns, strict=False))
-    return Stations(**values, start_time=times(*columns[6:8]), end_time=times(*columns[8:]))  # type: ignore[arg-type]
+    values: dict[str, Any] = dict(zip(names, columns, strict=False))
+    return Stations(**values, start_time=times(*columns[6:8]), end_time=times(*columns[8:]))

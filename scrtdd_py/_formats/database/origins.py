@@ -9,7 +9,7 @@ from sys import intern
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from sqlalchemy import Connection, Executable, bindparam, select
+from sqlalchemy import Connection, Executable, bindparam, func, select
 
 from scrtdd_py._catalog import Catalog, Events, Picks
 from scrtdd_py._catalog.inventory import Codes, unplaced_stations
@@ -73,15 +73,17 @@ def _find_origins(connection: Connection, address: Address, ids: Sequence[str]) 
     query, found = _origin_query(address), dict[str, _Origin]()
     for chunk in _chunks(ids):
         for row in connection.execute(query, {"ids": chunk}).all():
-            found.setdefault(row[0], _Origin(*row))  # of several events, the first that was stored
+            found.setdefault(row[0], _Origin(*row))
     return found
 
 
 def _origin_query(address: Address) -> Executable:
+    """Each origin's first row counts: that with its latest event and with its own first magnitude."""
     origin, reference, event, magnitude = (
         Table(name, address) for name in ("Origin", "OriginReference", "Event", "Magnitude")
     )
     origin_name, event_name, magnitude_name = (Table("PublicObject", address) for _ in range(3))
+    preferring, own_magnitude = Table("Event", address), Table("Magnitude", address)
     return (
         select(
             origin_name["publicID"],
@@ -91,16 +93,18 @@ def _origin_query(address: Address) -> Executable:
             origin.text("evaluationMode"),
             event_name.text("publicID"),
             event.text("type"),
-            magnitude["magnitude_value"],
+            func.coalesce(magnitude["magnitude_value"], own_magnitude["magnitude_value"]),
         )
         .join_from(origin_name.rows, origin.rows, origin.oid == origin_name.oid)
         .outerjoin(reference.rows, reference.holds("originID", origin_name["publicID"]))
-        .outerjoin(event.rows, event.oid == reference.parent)
+        .outerjoin(preferring.rows, preferring.holds("preferredOriginID", origin_name["publicID"]))
+        .outerjoin(event.rows, event.oid == func.coalesce(preferring.oid, reference.parent))
         .outerjoin(event_name.rows, event_name.oid == event.oid)
         .outerjoin(magnitude_name.rows, magnitude_name.holds("publicID", event["preferredMagnitudeID"]))
         .outerjoin(magnitude.rows, magnitude.oid == magnitude_name.oid)
+        .outerjoin(own_magnitude.rows, own_magnitude.parent == origin.oid)
         .where(origin_name["publicID"].in_(bindparam("ids", expanding=True)))
-        .order_by(event.oid.is_(None), event.oid)
+        .order_by(event.oid.is_(None), event.oid.desc(), own_magnitude.oid)
     )
 
 

@@ -98,6 +98,8 @@ def _add_origins(add):
 
 def _add_events(add, origins):
     add("Magnitude", "own", parent=origins["A2"], magnitude_value=1.0)
+    add("Magnitude", "first", parent=origins["B1"], magnitude_value=3.0)
+    add("Magnitude", "second", parent=origins["B1"], magnitude_value=4.0)
     add("Magnitude", "preferred", parent=origins["A1"], magnitude_value=2.0)
     for id, kind, members, magnitude, modified in (
         ("A", "earthquake", ["A2", "A1", "A3"], "preferred", "2021-01-01 00:00:00"),

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 from scrtdd_py._catalog.inventory import place_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import Database, origins
+from scrtdd_py._formats.scml import read_scml, read_scml_inventory
 from tests.formats.database.fixtures import ODD_ID
 
 
@@ -56,6 +58,14 @@ def test_the_catalog_is_the_one_that_rtdd_dumps(sample, shared, ids, chunk, monk
     assert not caplog.records
 
 
+def test_the_catalog_is_that_of_the_same_data_as_xml(sample, shared, ids):
+    folder, ids = shared / "data/seiscomp", [*ids, "Origin/16484.auto"]
+    with Database(sample.url) as database:
+        ours = place_stations(database.read_origins(ids), database.read_inventory())
+    xml = place_stations(read_scml(folder / "events.xml", ids), read_scml_inventory(folder / "inventory.xml"))
+    np.testing.assert_equal(asdict(ours), asdict(xml))
+
+
 def test_more_events_take_no_more_statements(sample, ids):
     statements = []
     with Database(sample.url) as database:
@@ -77,7 +87,7 @@ def test_events_come_in_the_order_asked_for(odd, caplog):
     assert list(events.event_id) == ["D", "B", "A", "A"]
     assert list(events.evaluation_mode) == ["manual", "manual", "manual", "automatic"]
     assert events.time[1] == np.datetime64("2020-01-02T00:00:00.000250")
-    np.testing.assert_array_equal(events.magnitude, [np.nan, np.nan, 2, 2])
+    np.testing.assert_array_equal(events.magnitude, [np.nan, 3, 2, 2])
     assert not catalog.stations.placed.any()
     assert [message.removeprefix(Database(odd.url).label) for message in caplog.messages] == [
         ": origin IDs given more than once, and read once (1): B1",
