@@ -100,6 +100,12 @@ def test_quakeml_is_valid_and_comes_back_unchanged(tmp_path_factory, names, time
     assert list(back.stations.label) == ["CH.EAST.00", "NORTH"]
 
 
+def test_quakeml_may_be_one_long_line(tmp_path):
+    data = as_bytes(write_quakeml, small_catalog()).replace(b"\n", b"")
+    (tmp_path / "events.xml").write_bytes(data.replace(b"<event ", b" " * 2**20 + b"<event "))
+    assert_same(read_with_obspy(tmp_path / "events.xml").events, small_catalog().events)
+
+
 def test_a_relocation_has_both_origins():
     start = small_catalog(origin_id=["Origin/1", "Origin/2"])
     relocation = Relocation(
@@ -206,7 +212,7 @@ def server(monkeypatch):
 
 
 def test_a_service_is_asked_for_the_picked_stations(server):
-    wanted = Stations(network=["CH", "GE"], code=["B", "A"])
+    wanted = replace(small_catalog(), stations=Stations(network=["CH", "GE"], code=["B", "A"]))
     assert_same(fetch_inventory(f"fdsnws://{server.host}", wanted), STATIONS)
     fetch_inventory(f"http://{server.host}/fdsnws/station/1/query?net=XX", wanted)
     fetch_inventory(f"http://me:p%40ss@{server.host}/moved", wanted)
@@ -216,6 +222,12 @@ def test_a_service_is_asked_for_the_picked_stations(server):
         ("/moved", f"Basic {base64.b64encode(b'me:p@ss').decode()}"),
         ("/inventory.xml", None),
     ]
+
+
+def test_an_address_may_serve_scml(server, shared):
+    server.body = (shared / "data" / "seiscomp" / "inventory.xml").read_bytes()
+    fetched = fetch_inventory(f"http://{server.host}/inventory.xml")
+    assert len(fetched) == server.body.count(b"<sensorLocation ")
 
 
 @pytest.mark.parametrize(

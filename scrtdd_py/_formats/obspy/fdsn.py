@@ -1,17 +1,16 @@
-"""An inventory from the web: a StationXML file, or the answer of an FDSN station service."""
+"""An inventory from the web: a file, or the answer of an FDSN station service."""
 
 import base64
+import io
 import re
-import tempfile
 import time
-from collections.abc import Callable
-from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
 
-from scrtdd_py._catalog import Stations
+from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.obspy.stations import read_stationxml
+from scrtdd_py._formats.xml import Document, root_of
 
 SILENCE_S = 60.0
 LONGEST_S = 900.0
@@ -28,10 +27,8 @@ def is_inventory_url(text: str) -> bool:
     return "://" in text and text.partition("://")[0].lower() in _SCHEMES
 
 
-def fetch_inventory(
-    url: str, wanted: Stations | None = None, read: Callable[[Path], Stations] = read_stationxml
-) -> Stations:
-    """Fetch an inventory, and `read` it from a temporary file. A service is asked only for `wanted`."""
+def fetch_inventory(url: str, catalog: Catalog | None = None) -> Stations:
+    """Fetch StationXML or SCML. A station service is asked only for the stations of the catalog."""
     label = _masked(url)
     try:
         parts = urlsplit(url)
@@ -41,14 +38,17 @@ def fetch_inventory(
     if not valid:
         remedy = "Write it like https://host/inventory.xml or fdsnws://host:8080"
         raise InputError("this is not the address of an inventory", file=label, remedy=remedy)
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "inventory")
-        try:
-            with copy.open("wb") as file:
-                _download(parts, _address(parts, wanted), file)
-            return read(copy)
-        except InputError as error:
-            raise InputError(error.cause, file=label, line=error.line, remedy=error.remedy) from None
+    answer = io.BytesIO()
+    try:
+        _download(parts, _address(parts, None if catalog is None else catalog.stations), answer)
+    except InputError as error:
+        raise InputError(error.cause, file=label, remedy=error.remedy) from None
+    document = Document(answer.getvalue(), label)
+    if (root := root_of(document)) and root[1] == "seiscomp":
+        from scrtdd_py._formats.scml import read_scml_inventory
+
+        return read_scml_inventory(document)
+    return read_stationxml(document)
 
 
 def _masked(url: str) -> str:

@@ -17,12 +17,12 @@ from scrtdd_py._catalog.inventory import unplaced_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.obspy.identifiers import own_text, public_id
 from scrtdd_py._formats.obspy.quiet import quietly, unreadable
-from scrtdd_py._formats.xml import read_checked
-from scrtdd_py._text import FilePath, TextFile
+from scrtdd_py._formats.xml import read_checked, root_of
+from scrtdd_py._text import FilePath, read_text
 
 log = logging.getLogger(__name__)
 
-_RANDOM_ID = re.compile(r"smi:local/(.*/)?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_RANDOM_ID = re.compile(r"smi:local/(.*/)?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}(/.*)?")
 _FORMATS = (
     "Give rtDD's three CSV files, SCML, QuakeML, hypoDD's station and phase files, "
     "or another event format that ObsPy reads"
@@ -31,10 +31,9 @@ _FORMATS = (
 
 def read_with_obspy(path: FilePath) -> Catalog:
     """Read one file of QuakeML, NonLinLoc, Nordic or any other event format that ObsPy knows."""
-    file = TextFile(path)
-    is_xml = file.head.lstrip().startswith(b"<")
+    is_xml = root_of(path) is not None
     # One byte a letter keeps fixed columns in place, whichever encoding a format's reader assumes.
-    data = read_checked(path) if is_xml else b"".join(file).decode().encode("ascii", "replace")
+    data = read_checked(path) if is_xml else read_text(path).encode("ascii", "replace")
     if not data.strip():
         raise InputError("the file is empty", file=path, remedy=_FORMATS)
     catalog = _convert(_read_events(data, path), path)

@@ -13,8 +13,7 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._formats.obspy.quiet import quietly, unreadable
 from scrtdd_py._formats.obspy.reader import times_of
 from scrtdd_py._formats.obspy.writer import instant, write_xml
-from scrtdd_py._formats.xml import read_checked
-from scrtdd_py._text import FilePath
+from scrtdd_py._formats.xml import Source, name_of, read_checked, root_of
 
 log = logging.getLogger(__name__)
 
@@ -22,22 +21,23 @@ log = logging.getLogger(__name__)
 _BOREHOLE_M = 20
 
 
-def read_stationxml(source: FilePath) -> Stations:
+def read_stationxml(source: Source) -> Stations:
     """Read StationXML of the station, channel or response level."""
+    name, root = name_of(source), root_of(source)
+    if root is None or root[1] != "FDSNStationXML":
+        raise InputError("this is not StationXML", file=name, remedy="Give an inventory of the stations")
     checked = read_checked(source)
-    if b"FDSNStationXML" not in checked:
-        raise InputError("this is not StationXML", file=source, remedy="Give an inventory of the stations")
-    with quietly(source):
+    with quietly(name):
         from obspy import read_inventory
 
         try:
             inventory = read_inventory(io.BytesIO(checked), format="STATIONXML", level="channel")
         except Exception as error:
-            raise unreadable(source, "StationXML", error) from None
+            raise unreadable(name, "StationXML", error) from None
     stations = inventory_from_obspy(inventory)
     if not len(stations):
         remedy = "Export it with level=station or level=channel"
-        raise InputError("there is no station in it", file=source, remedy=remedy)
+        raise InputError("there is no station in it", file=name, remedy=remedy)
     return stations
 
 
