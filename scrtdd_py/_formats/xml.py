@@ -126,7 +126,7 @@ def _parser(tag: str | None) -> "etree.XMLPullParser":
         remove_blank_text=True,
         remove_comments=True,
         remove_pis=True,
-        collect_ids=False,
+        # collect_ids stays on: turning it off makes libxml2 load external DTDs after all.
     )
 
 
