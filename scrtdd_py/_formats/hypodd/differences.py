@@ -104,11 +104,9 @@ def _read_rows(file: TextFile, catalog: Catalog) -> tuple[_Rows, list[str]]:
 
 def _is_remark(marked: Lines) -> Flags:
     """A pair's line has two IDs and perhaps a correction; a remark has no number where they would be."""
-    remark: Flags = marked.count == 1
+    remark = np.ones(len(marked), bool)
     for position in (1, 2, 3):
-        rows = np.flatnonzero(
-            marked.count > position if position == 1 else remark & (marked.count > position)
-        )
+        rows = np.flatnonzero(remark & (marked.count > position))
         remark[rows] = np.isnan(marked.take(rows).numbers_or_nan(position))
     return remark
 

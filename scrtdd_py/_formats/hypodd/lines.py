@@ -64,15 +64,11 @@ class Lines:
         return np.array([plain_id(name) for name in names], object)[index]
 
     def numbers(self, position: int, name: str, low: float = -np.inf, high: float = np.inf) -> Floats:
-        words = self.words[self.start + position]
-        try:
-            values: Floats = words.astype(float)
-        except ValueError:
-            values = np.array([fortran_number(word) for word in words], float)
+        values = self.numbers_or_nan(position)
         good = np.isfinite(values) & (values >= low) & (values <= high)
         if not good.all():
             row = int(np.argmin(good))
-            word = words[row].decode()[:60]
+            word = self.words[self.start[row] + position].decode()[:60]
             if np.isfinite(values[row]):
                 cause = f"{name} {word} is not between {low:g} and {high:g}"
                 raise self.error(row, cause, "Check its unit, and the order of the values")
@@ -81,7 +77,11 @@ class Lines:
         return values
 
     def numbers_or_nan(self, position: int) -> Floats:
-        return np.array([fortran_number(word) for word in self.words[self.start + position]], float)
+        words = self.words[self.start + position].tolist()
+        try:
+            return np.fromiter(map(float, words), float, len(words))
+        except ValueError:
+            return np.fromiter(map(fortran_number, words), float, len(words))
 
 
 def plain_id(name: str) -> str:
