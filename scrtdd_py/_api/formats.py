@@ -22,25 +22,29 @@ Result: TypeAlias = Catalog | Relocation
 # What the jobs put before the names, in the order in which a folder is searched.
 _PREFIXES = ("", "reloc-", "merged-")
 _PARQUET_FILES = ("event.parquet", "phase.parquet", "station.parquet")
-_SCML_FILES = ("catalog.scml",)
-_QUAKEML_FILES = ("catalog.quakeml", "station.xml")
+_SCML, _SCML_STATIONS = "catalog.scml", "inventory.scml"
+_QUAKEML, _QUAKEML_STATIONS = "catalog.quakeml", "station.xml"
 _REMEDY = "Give station.csv,event.csv,phase.csv, a file of events, or a folder of results"
 
 
 class Credit(NamedTuple):
     """Whom new origins are ascribed to, in the formats that say so."""
 
-    agency_id: str | None = None
-    author: str | None = None
+    agency_id: str = ""
+    author: str = ""
 
 
 @dataclass(frozen=True)
 class OutputFormat:
-    """`write` takes a prefix for the `names`, which are the files that give the catalog back."""
+    """`write` takes a prefix for the `names`, which are the files that give the catalog back.
+
+    `station_names` belong to those where they exist: they are not always written.
+    """
 
     names: tuple[str, ...]
     write: Callable[[Result, OutputFolder, str, Credit], None]
     keeps_disabled_picks: bool
+    station_names: tuple[str, ...] = ()
 
 
 def _write_csv(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
@@ -56,19 +60,25 @@ def _write_parquet(result: Result, output: OutputFolder, prefix: str, _: Credit)
 
 
 def _write_scml(result: Result, output: OutputFolder, prefix: str, credit: Credit) -> None:
-    from scrtdd_py._formats.scml import write_scml
+    from scrtdd_py._formats.scml import markup, write_scml
+    from scrtdd_py._formats.scml.inventory_writer import inventory_xml
 
-    with output.path(prefix + _SCML_FILES[0]).open("wb") as file:
+    with output.path(prefix + _SCML).open("wb") as file:
         write_scml(result, file, agency_id=credit.agency_id, author=credit.author)
+    if isinstance(result, Relocation):  # its document is for scdb, and so has no inventory
+        stations = [markup.DOCUMENT_START, *inventory_xml(result.catalog, "relocation"), markup.DOCUMENT_END]
+        output.path(prefix + _SCML_STATIONS).write_bytes("".join(stations).encode())
 
 
 def _write_quakeml(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
     from scrtdd_py._formats.obspy import write_quakeml, write_stationxml
 
-    with output.path(prefix + _QUAKEML_FILES[0]).open("wb") as file:
+    with output.path(prefix + _QUAKEML).open("wb") as file:
         write_quakeml(result, file)
-    with output.path(prefix + _QUAKEML_FILES[1]).open("wb") as file:
-        write_stationxml((result.catalog if isinstance(result, Relocation) else result).stations, file)
+    stations = (result.catalog if isinstance(result, Relocation) else result).stations
+    if stations.placed.any():
+        with output.path(prefix + _QUAKEML_STATIONS).open("wb") as file:
+            write_stationxml(stations, file)
 
 
 def _write_hypodd(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
@@ -79,8 +89,10 @@ def _write_hypodd(result: Result, output: OutputFolder, prefix: str, _: Credit) 
 
 FORMATS = {
     "csv": OutputFormat(TRIPLET_FILES, _write_csv, keeps_disabled_picks=False),
-    "scml": OutputFormat(_SCML_FILES, _write_scml, keeps_disabled_picks=True),
-    "quakeml": OutputFormat(_QUAKEML_FILES, _write_quakeml, keeps_disabled_picks=True),
+    "scml": OutputFormat((_SCML,), _write_scml, keeps_disabled_picks=True, station_names=(_SCML_STATIONS,)),
+    "quakeml": OutputFormat(
+        (_QUAKEML,), _write_quakeml, keeps_disabled_picks=True, station_names=(_QUAKEML_STATIONS,)
+    ),
     "hypodd": OutputFormat(("phase.pha", "station.dat"), _write_hypodd, keeps_disabled_picks=True),
     "parquet": OutputFormat(_PARQUET_FILES, _write_parquet, keeps_disabled_picks=False),
 }
@@ -105,10 +117,7 @@ def catalog_files(source: FilePaths) -> list[Path]:
 
 def folder_files(folder: Path) -> list[Path]:
     """Return the files of the catalog in a folder. A whole set of files wins over part of one."""
-    sets = {
-        prefix: [[folder / (prefix + name) for name in entry.names] for entry in FORMATS.values()]
-        for prefix in _PREFIXES
-    }
+    sets = {prefix: [_files(entry, folder, prefix) for entry in FORMATS.values()] for prefix in _PREFIXES}
     for candidates in sets.values():
         if whole := [files for files in candidates if all(map(os.path.lexists, files))]:
             if len(whole) > 1:
@@ -120,3 +129,8 @@ def folder_files(folder: Path) -> list[Path]:
             if os.path.lexists(files[0]):
                 return files  # reading them names the one that is missing
     raise InputError("there is no catalog in this folder", file=folder, remedy=_REMEDY)
+
+
+def _files(entry: OutputFormat, folder: Path, prefix: str) -> list[Path]:
+    stations = filter(os.path.lexists, (folder / (prefix + name) for name in entry.station_names))
+    return [*(folder / (prefix + name) for name in entry.names), *stations]

@@ -9,7 +9,7 @@ import numpy as np
 
 from scrtdd_py._api.paths import expanded, is_url
 from scrtdd_py._catalog import Catalog, Stations
-from scrtdd_py._catalog.inventory import ANY_LOCATION, place_stations
+from scrtdd_py._catalog.inventory import ANY_LOCATION, distinct_stations, place_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._formats.database.address import SQLITE, parse_address
@@ -46,7 +46,10 @@ def load_inventory(inventory: Any, catalog: Catalog) -> tuple[Stations, FilePath
 
     if not is_inventory_url(str(inventory)):
         raise InputError("the inventory's URL is of a kind that cannot be read", remedy=_KINDS)
-    return fetch_inventory(str(inventory), catalog), "the station service"
+    wanted = catalog.stations if len(catalog.picks) else None
+    return fetch_inventory(
+        str(inventory), wanted, lambda path: read_station_file(detect(path))
+    ), "the inventory"
 
 
 def database_inventory(url: FilePath) -> tuple[Stations, FilePath]:
@@ -79,7 +82,11 @@ def with_inventory(catalog: Catalog, inventory: Stations, *, overrule: bool) -> 
     """Place stations by the inventory: those without coordinates or, to `overrule`, all that it has."""
     own = catalog.stations
     if not len(catalog.picks):  # differential times will name the stations
-        return catalog if own.placed.any() and not overrule else replace(catalog, stations=inventory)
+        if own.placed.any() and not overrule:
+            return catalog
+        location = np.where(inventory.location == ANY_LOCATION, "", inventory.location)
+        stations, _ = distinct_stations(replace(inventory, location=location), np.arange(len(inventory)))
+        return replace(catalog, stations=stations)
     inventory = Stations.joined([inventory, respelt_inventory(inventory, own)])
     if not (overrule and own.placed.any()):
         return place_stations(catalog, inventory)

@@ -120,6 +120,9 @@ def _split(sources: Sequence[Source]) -> tuple[list[Source], Source | None]:
         sources = [
             replace(source, format="table") if source.format == "other" else source for source in sources
         ]
+    if all(source.content == "stations" for source in sources):
+        # SCML is known by its start, and its events may follow a long inventory.
+        sources = [replace(s, content="events") if s.format == "scml" else s for s in sources]
     events = [source for source in sources if source.content != "stations"]
     stations = [source for source in sources if source.content == "stations"]
     formats = {source.format for source in events or sources}

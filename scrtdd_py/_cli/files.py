@@ -28,7 +28,7 @@ class JobFiles:
         database = arguments.database or self.settings.database
         self.reader = CatalogReader(arguments.inventory_db, database, arguments.ep)
         self.format = output_format(arguments.format or "csv")
-        self._credit = Credit(self.settings.agency_id, self.settings.author)
+        self._credit = Credit(self.settings.agency_id or "", self.settings.author or "")
         self.output = OutputFolder(arguments.output_dir or Path())
         self.protect([*inputs, *config_files, *self.reader.files])
 

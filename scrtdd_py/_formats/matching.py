@@ -79,7 +79,8 @@ def respelt_inventory(inventory: Stations, wanted: Stations) -> Stations:
         finder = StationFinder(inventory)
         for number, (network, code, _) in enumerate(named):
             rows = finder.rows(f"{network}.{code}".lstrip("."))
-            rows = [row for row in rows if not (network and known[row][0])]
+            # A bare station code among full ones is left to `place_stations`.
+            rows = [row for row in rows if not (known[row][0] and (network or known[row][1] == code))]
             if not candidates[number] and len({known[row][:2] for row in rows}) == 1:
                 first = min(known[row] for row in rows)
                 candidates[number] = [row for row in rows if known[row] == first]

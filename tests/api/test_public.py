@@ -87,6 +87,33 @@ def test_bad_arguments(options, message):
         scrtdd_py.relocate(MADE.catalog, **options)
 
 
+def test_to_obspy_and_back(folder):
+    catalog = MADE.catalog.select(np.arange(3))
+    again = scrtdd_py.read_catalog(catalog.to_obspy(), inventory=folder / "station.csv")
+    np.testing.assert_array_equal(again.picks.time, catalog.picks.time)
+    found, wanted = (each.stations.latitude[each.picks.station] for each in (again, catalog))
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-8)
+
+
+def test_obspys_own_inventory_places_the_picks():
+    from obspy import read_inventory
+
+    catalog = MADE.catalog.select([0])
+    picks = replace(catalog.picks, station=np.zeros(len(catalog.picks)))
+    stations = scrtdd_py.Stations(network=["GR"], code=["FUR"])
+    events = replace(catalog.events, latitude=[48.1], longitude=[11.2])
+    source = scrtdd_py.Catalog(events, picks, stations).to_obspy()
+    placed = scrtdd_py.read_catalog(source, inventory=read_inventory()).stations
+    assert (placed.latitude.tolist(), placed.elevation_m.tolist()) == ([48.162899], [565])
+
+
+def test_a_relocation_for_obspy_prefers_the_new_origins():
+    relocation = scrtdd_py.relocate(synthesize(12, 1).catalog, velocity_model=ROWS)
+    depths_m = [event.preferred_origin().depth for event in relocation.to_obspy()]
+    assert relocation.events.relocated.any()
+    np.testing.assert_allclose(depths_m, 1000 * relocation.catalog.events.depth_km)
+
+
 def test_a_catalog_made_in_memory_is_checked():
     catalog = MADE.catalog
     stray = replace(catalog, picks=replace(catalog.picks, station=catalog.picks.station + 1000))
