@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks._bench import SHARED, Bench, Usage, measure, print_header, print_row, shared_script
 
-# Each program prints the seconds that its one call took, so that imports do not count.
-_TIMED = "import sys, time\n{}\nstart = time.perf_counter()\n{}\nprint(time.perf_counter() - start)"
+# Each program prints the processor time of its one call, so that imports and other processes do not count.
+_TIMED = "import sys, time\n{}\nstart = time.process_time()\n{}\nprint(time.process_time() - start)"
 _READ = _TIMED.format("from scrtdd_py._formats.scml import read_scml", "read_scml(sys.argv[1])")
 _OBSPY = _TIMED.format(
     "import obspy, obspy.io.seiscomp.event", "obspy.read_events(sys.argv[1], format='SCML')"
@@ -34,7 +34,7 @@ def run(bench: Bench) -> None:
         shared_script("make_catalog.py", data, "--events", events, "--seed", 1)
         rows[f"write {events:,} events"] = _typical(bench.runs, _WRITE, data, file)
         rows[f"read {events:,} events"] = _typical(bench.runs, _READ, file)
-    print_header("run", "time (s)", "peak (MB)")
+    print_header("run", "processor time (s)", "peak (MB)")
     for name, usage in rows.items():
         print_row(name, f"{usage.seconds:.3f}", f"{usage.peak_mb:.0f}")
 
