@@ -60,3 +60,10 @@ def sum_by(group: Ints, values: Floats | Flags, groups: int = 0) -> Floats:
 def mean_by(group: Ints, values: Floats, weight: Floats, groups: int = 0) -> Floats:
     """Return the weighted mean of the values in each group; 0 where a group has no weight."""
     return sum_by(group, weight * values, groups) / (sum_by(group, weight, groups) + 1e-300)
+
+
+def compact(numbers: Ints) -> Ints:
+    """Number the values that occur from 0 up, in their order. None is negative."""
+    if numbers.max(initial=0) > 4 * len(numbers):
+        return np.unique(numbers, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]

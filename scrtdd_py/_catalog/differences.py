@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, Texts
+from scrtdd_py._arrays import Flags, Floats, Ints, Texts, categories
 from scrtdd_py._catalog.columns import Columns, optional, required
 
 
@@ -16,6 +16,10 @@ class PairedPhases(Columns):
     second_event: Ints = required(np.int32)
     station: Ints = required(np.int32)
     phase: Texts = required(object)
+
+    def is_s(self, s_phases: tuple[str, ...]) -> Flags:
+        names, name = categories(self.phase)
+        return np.array([text == "S" or text in s_phases for text in names], bool)[name]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -4,6 +4,7 @@ All of it works on unit vectors and on each place's own east and north, so there
 to break at the date line, at a pole or far from a centre.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -35,7 +36,7 @@ class Places:
         return cls(stations.latitude, stations.longitude, -stations.elevation_m / 1000)
 
     @classmethod
-    def joined(cls, parts: list["Places"]) -> Self:
+    def joined(cls, parts: Sequence["Places"]) -> Self:
         return cls(*np.hstack([(part.latitude, part.longitude, part.depth_km) for part in parts]))
 
     def __len__(self) -> int:

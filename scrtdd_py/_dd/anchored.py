@@ -12,11 +12,11 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, mean_by, sum_by
 from scrtdd_py._config import PairSelection
-from scrtdd_py._dd.adaptive import HALF_WEIGHT_SHARE, closeness_of, relative_weights, usual_weights
 from scrtdd_py._dd.blocks import apply_blocks
 from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.noise import DEGREES_OF_FREEDOM, SIGMA_PER_MAD, student_weights
 from scrtdd_py._dd.pairs import Pairs
+from scrtdd_py._dd.pick_weights import closeness_of, relative_weights, trust_per_support, usual_weights
 from scrtdd_py._dd.search import Rules
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.steps import StepControl
@@ -113,7 +113,7 @@ def _corrections(state: State, pairs: Pairs, reference: Reference) -> _Corrected
     )
     neighbours = sum_by(pairs.events[:, 0], closeness, pairs.event_count)
     expected = reference.usual_weights[rays.wave] * rays.per_ray(neighbours)
-    share = np.where(station_factor > 0, support / (support + HALF_WEIGHT_SHARE * expected), 0)
+    share = np.where(station_factor > 0, support * trust_per_support(support, expected), 0)
     return _Corrected(mean(reference.residual_s[other]), variance, share)
 
 

@@ -1,10 +1,12 @@
 """rtDD's numerics: a biweight per row, absolute rows, and damping of unit-length columns."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats
+from scrtdd_py._arrays import Floats
 from scrtdd_py._config import Solver
-from scrtdd_py._dd.pairs import Pairs
+from scrtdd_py._dd.observations import Observations
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.system import Differences, Equations, System
@@ -17,27 +19,44 @@ _LEAST_MAD_S = 1e-6
 
 
 class Classic:
-    def __init__(self, rays: Rays, pairs: Pairs, solver: Solver) -> None:
-        self._pairs, self._solver = pairs, solver
-        self._pick_weight = class_weights(rays, solver)
+    def __init__(self, rays: Rays, observations: Observations, solver: Solver) -> None:
+        picks, correlations = observations.picks, observations.correlations
+        self._solver, self._pick_weight = solver, class_weights(rays, solver)
+        gain = 1 + (solver.xcorr_weight_scaler - 1) * correlations.coefficient
+        pick_rows, correlation_rows = (
+            self._pick_weight[pairs.rays].mean(0) for pairs in (picks, correlations.pairs)
+        )
+        if len(gain):
+            # A correlation takes the place of the difference of its two picks.
+            codes = (
+                pairs.rays[0].astype(np.int64) * len(rays) + pairs.rays[1]
+                for pairs in (picks, correlations.pairs)
+            )
+            pick_rows[np.isin(*codes)] = 0
+        self._kinds: tuple[Differences, ...] = (
+            Differences(picks, pick_rows.astype(np.float32)),
+            Differences(correlations.pairs, (gain * correlation_rows).astype(np.float32), correlations.lag_s),
+        )
 
     def system(self, state: State, iteration: int) -> System:
-        solver, pairs, rays = self._solver, self._pairs, state.rays
-        weight = biweight(
-            pairs.subtract(state.residual_s), scheduled(solver.residual_cutoff, iteration, solver)
-        )
-        if solver.use_pick_uncertainties:
-            weight *= self._pick_weight[pairs.rays].mean(0)
+        solver, rays, kinds = self._solver, state.rays, self._kinds
+        residuals_s = [rows.residual_s(state.residual_s) for rows in kinds]
+        if cutoff := scheduled(solver.residual_cutoff, iteration, solver):
+            counted_s = [values[rows.weight > 0] for rows, values in zip(kinds, residuals_s, strict=True)]
+            limit_s = cutoff * robust_sigma_s(np.concatenate(counted_s))
+            kinds = tuple(
+                replace(rows, weight=(rows.weight * biweight(values / limit_s)).astype(np.float32))
+                for rows, values in zip(kinds, residuals_s, strict=True)
+            )
 
         absolute = np.zeros(len(rays))
         if constraint := scheduled(solver.absolute_constraint, iteration, solver):
-            total, count = (_total_by_ray(pairs, values, len(rays)) for values in (weight, weight > 0))
-            absolute = constraint * total / np.maximum(count, 1)
+            total = sum(rows.weight_by_ray(len(rays)) for rows in kinds)
+            count = sum(replace(rows, weight=np.sign(rows.weight)).weight_by_ray(len(rays)) for rows in kinds)
+            absolute = constraint * rays.picked * total / np.maximum(count, 1)
 
-        differences = Differences(pairs, np.square(weight, dtype=np.float32))
-        equations = Equations(
-            rays, state.partials, state.residual_s, (differences,), absolute**2, state.residual_s
-        )
+        squared = tuple(replace(rows, weight=np.square(rows.weight)) for rows in kinds)
+        equations = Equations(rays, state.partials, state.residual_s, squared, absolute**2, state.residual_s)
         damping = column_damping(equations.normal[0], scheduled(solver.damping, iteration, solver))
         return System(equations, damping, np.zeros_like(damping))
 
@@ -57,12 +76,12 @@ def class_weights(rays: Rays, solver: Solver) -> Floats:
     return 0.5 ** (rays.columns.noise_class >> 1) if solver.use_pick_uncertainties else np.ones(len(rays))
 
 
-def biweight(residual_s: Floats, cutoff: float) -> Floats:
-    """Return max(0, 1 − (r / (cutoff·σ))²)², with σ from the median absolute deviation."""
-    if not cutoff:
-        return np.ones(len(residual_s))
-    mad_s = max(float(np.median(np.abs(residual_s - np.median(residual_s)))), _LEAST_MAD_S)
-    weight: Floats = np.maximum(0, 1 - (residual_s * (_MAD_PER_SIGMA / (cutoff * mad_s))) ** 2) ** 2
+def robust_sigma_s(residual_s: Floats) -> float:
+    return max(float(np.median(np.abs(residual_s - np.median(residual_s)))), _LEAST_MAD_S) / _MAD_PER_SIGMA
+
+
+def biweight(ratio: Floats) -> Floats:
+    weight: Floats = np.maximum(0, 1 - ratio**2) ** 2
     return weight
 
 
@@ -70,9 +89,3 @@ def column_damping(blocks: Floats, factor: float) -> Floats:
     """Damping unit-length columns by λ is damping each column by λ times its length."""
     squared_length = np.einsum("eii->ei", blocks)
     return np.where(squared_length > 0, max(factor, _LEAST_DAMPING) ** 2 * squared_length, 1.0)
-
-
-def _total_by_ray(pairs: Pairs, per_row: Floats | Flags, ray_count: int) -> Floats:
-    sums = np.zeros((ray_count, 2))
-    Differences(pairs, per_row.astype(np.float32)).add_totals(np.zeros(ray_count), sums)
-    return sums[:, 0]

@@ -55,7 +55,7 @@ class NormalMatrix:
     def __init__(self, system: System) -> None:
         equations, self._diagonal = system.equations, system.diagonal
         self._couplings = []
-        for rows in equations.differences:
+        for rows in filter(lambda rows: len(rows.pairs), equations.differences):
             pairs, blocks = rows.pairs, np.empty((len(rows.pairs), 16), np.float32)
             arrays = pairs.rows, rows.weight, equations.partials, blocks
             in_parallel(pair_blocks, len(pairs), 4 * pairs.row_count, *arrays)

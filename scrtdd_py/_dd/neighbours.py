@@ -35,7 +35,7 @@ class Neighbourhood:
 
     @cached_property
     def has_enough_rays(self) -> Flags:
-        return np.diff(self.rays.start) >= max(self.system.event_filtering.min_phases, 1)
+        return self.rays.pick_counts >= max(self.system.event_filtering.min_phases, 1)
 
     def rules(self, selection: PairSelection) -> Rules:
         return Rules(
@@ -110,4 +110,5 @@ class Neighbourhood:
         reach_km[
             (reach_km < limits.min_station_distance_km) | (reach_km > limits.max_station_distance_km)
         ] = -1
+        reach_km[~self.rays.picked] = -1
         return Candidates(self.places.cartesian_km, self.rays.start, self.rays.columns.key, reach_km)

@@ -1,47 +1,65 @@
-"""Learn from the residuals how noisy each kind of pick is."""
+"""Learn from the residuals how noisy each kind of measurement is."""
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, compact
 from scrtdd_py._kernels import kernel
 
 # Student's t: tails heavy enough for mispicks, at little cost where the noise is Gaussian.
 DEGREES_OF_FREEDOM = 3.0
-# No pick is taken to be better than this, or exact synthetic data would get infinite weight.
+# No measurement is taken to be better than this, or exact synthetic data would get infinite weight.
 LEAST_NOISE_S = 1e-5
 SIGMA_PER_MAD = 1.4826
 # A group's noise starts out as that of the rest, with the weight of this many measurements.
 _PSEUDO_COUNT = 10.0
+# A band of distance needs this many measurements to speak for the nearer ones.
+_TELLING_COUNT = 30.0
+_BANDS = 48
+# A station is held back only for the part of its variance that exceeds the others' by this factor.
+_STATION_TOLERANCE = 4.0
 
 
 class NoiseModel:
-    """Each measurement's variance, as a product of one factor for each of its groups.
+    """Each measurement's variance, as the product of factors for its class, distance and station.
 
-    The first grouping carries the overall level. The others' factors are drawn towards 1.
+    The nearest stations decide the depth, and other picks' errors show in their residuals. So that they
+    are not blamed for that, noise may not fall with distance, and a station has to stand out clearly.
     """
 
-    def __init__(self, groupings: list[Ints], residual_s: Floats) -> None:
-        self._groupings = [np.asarray(group, np.int32) for group in groupings]
-        self._factors = [np.ones(group.max() + 1) for group in groupings]
-        self._first_share = np.bincount(groupings[0]) / len(groupings[0])
-        typical_s = np.median(np.abs(residual_s[np.isfinite(residual_s)]))
+    def __init__(self, noise_class: Ints, distance_km: Floats, key: Ints, residual_s: Floats) -> None:
+        self._groups = [
+            np.asarray(group, np.int32) for group in (noise_class, _band(distance_km), compact(key))
+        ]
+        self._class_share = np.bincount(noise_class, minlength=1) / max(len(noise_class), 1)
+        self._factors = [
+            np.ones(size) for size in (len(self._class_share), _BANDS, self._groups[2].max(initial=0) + 1)
+        ]
+        known_s = residual_s[np.isfinite(residual_s)]
+        typical_s = np.median(np.abs(known_s)) if len(known_s) else 1.0
         self.variance = np.full(len(residual_s), max(SIGMA_PER_MAD * typical_s, LEAST_NOISE_S) ** 2)
 
-    def update(self, squared_residual: Floats, other_variance: Floats) -> None:
+    def move(self, distance_km: Floats) -> None:
+        """Take new distances."""
+        band, factor = _band(distance_km), self._factors[1]
+        self.variance *= factor[band] / factor[self._groups[1]]
+        self._groups[1] = band
+
+    def update(self, squared_residual: Floats, other_variance: Floats, freedom: Floats) -> None:
         """Take one step of expectation-maximisation. NaN marks a residual that could not be formed.
 
-        `other_variance` is the part of a residual's variance that is not the measurement's own.
+        `other_variance` is the part of a residual's variance that is not the measurement's own. `freedom`
+        is the share of its error that the fit has left in the residual.
         """
-        for index, (group, factor) in enumerate(zip(self._groupings, self._factors, strict=True)):
+        rules = self._class_factors, _distance_factors, _station_factors
+        for group, factor, rule in zip(self._groups, self._factors, rules, strict=True):
             sums = np.zeros((len(factor), 2))
-            _sum_misfits(group, squared_residual, self.variance, other_variance, sums)
-            usual = 1.0 if index else np.exp(np.sum(self._first_share * np.log(factor)))
-            change = (sums[:, 1] + _PSEUDO_COUNT * usual / factor) / (sums[:, 0] + _PSEUDO_COUNT)
-            factor *= change
-            _rescale(group, change, self.variance)
+            _sum_misfits(group, squared_residual, self.variance, other_variance, freedom, sums)
+            new_factor = rule(sums[:, 0], sums[:, 1] * factor)
+            _rescale(group, new_factor / factor, self.variance)
+            factor[:] = new_factor
 
-    def weights(self, squared_residual: Floats, other_variance: Floats) -> Floats:
-        return student_weights(squared_residual, self.variance, other_variance)
+    def _class_factors(self, count: Floats, total: Floats) -> Floats:
+        return _drawn_towards(np.exp(np.sum(self._class_share * np.log(self._factors[0]))), count, total)
 
 
 def student_weights(squared_residual: Floats, variance: Floats, other_variance: Floats | float) -> Floats:
@@ -51,14 +69,36 @@ def student_weights(squared_residual: Floats, variance: Floats, other_variance: 
     return weight
 
 
+def _band(distance_km: Floats) -> Ints:
+    """Number the distances in steps of a factor √2, from 1/64 km up."""
+    band: Ints = np.log2(np.maximum(64 * distance_km, 1) ** 2).astype(np.int32)
+    return band
+
+
+def _drawn_towards(usual: float, count: Floats, total: Floats) -> Floats:
+    return (total + _PSEUDO_COUNT * usual) / (count + _PSEUDO_COUNT)
+
+
+def _distance_factors(count: Floats, total: Floats) -> Floats:
+    telling = np.where(count > _TELLING_COUNT, _drawn_towards(1, count, total), np.inf)
+    rising = np.minimum.accumulate(telling[::-1])[::-1]
+    known = rising[np.isfinite(rising)]
+    return np.minimum(rising, known[-1] if len(known) else 1.0)
+
+
+def _station_factors(count: Floats, total: Floats) -> Floats:
+    return np.maximum(1, _drawn_towards(1, count, total) / _STATION_TOLERANCE)
+
+
 @kernel
 def _sum_misfits(
-    group: Ints, squared: Floats, variance: Floats, other_variance: Floats, sums: Floats
+    group: Ints, squared: Floats, variance: Floats, other_variance: Floats, freedom: Floats, sums: Floats
 ) -> None:
     for item in range(len(group)):
-        misfit = squared[item] / (variance[item] + other_variance[item])
+        misfit = squared[item] / ((variance[item] + other_variance[item]) * freedom[item])
         if misfit >= 0:
-            weight = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + misfit)
+            # A residual that the fit has absorbed says little. Counted fully, it would shrink its own noise.
+            weight = freedom[item] ** 2 * (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + misfit)
             sums[group[item], 0] += weight
             sums[group[item], 1] += weight * misfit
 

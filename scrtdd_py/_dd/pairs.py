@@ -71,27 +71,44 @@ class Pairs:
     def per_row(self, per_pair: Floats) -> Floats:
         return np.repeat(per_pair, np.diff(self.row_start))
 
-    def clusters(self) -> list[Ints]:
-        """Return the events of each connected cluster, largest cluster first."""
-        root = _roots(np.arange(self.event_count), self.events)
-        size = np.bincount(root)
-        by_size = np.argsort(-size, kind="stable")
-        members = np.argsort(ranks(by_size)[root], kind="stable")
-        ends = np.cumsum(size[by_size][size[by_size] > 1])
-        return np.split(members, ends)[:-1]
+    def among(self, events: Ints, ray_start: Ints) -> tuple["Pairs", Ints]:
+        """Return the pairs of whole clusters, and which rows those are. `events` ascend.
 
-    def among(self, events: Ints, ray_start: Ints) -> "Pairs":
-        """Return the pairs of whole clusters, numbered as in `Rays.of_events(events)`; `events` ascend."""
-        if len(events) == self.event_count:
-            return self
+        Events and rays are numbered as in `Rays.of_events(events)`.
+        """
         pairs = self.links.pair_and_side[ranges(self.links.start[events], self.links.start[events + 1])]
         pairs = pairs[pairs & 1 == 0] >> 1
         counts = self.row_start[pairs + 1] - self.row_start[pairs]
-        rays = self.rays.take(ranges(self.row_start[pairs], self.row_start[pairs + 1]), axis=1)
+        rows = ranges(self.row_start[pairs], self.row_start[pairs + 1])
+        rays = self.rays.take(rows, axis=1)
         renumbered = np.searchsorted(events, self.events[pairs]).astype(np.int32)
         ray_shift = ray_start[events] - offsets(ray_start[events + 1] - ray_start[events])[:-1]
         rays -= np.repeat(ray_shift.astype(np.int32)[renumbered.T], counts, axis=1)
-        return Pairs(len(events), renumbered, offsets(counts), rays)
+        return Pairs(len(events), renumbered, offsets(counts), rays), rows
+
+
+def group_rows(row_rays: Ints, event: Ints, event_count: int, *preferences: Floats) -> tuple[Pairs, Ints]:
+    """Sort rows, lower ray first, into pairs, and say which were taken: of repeats, the preferred one."""
+    first, second = row_rays
+    pair = event[first].astype(np.int64) * event_count + event[second]
+    rows = np.lexsort((*preferences[::-1], second, pair))
+    rows = rows[(np.diff(pair[rows], prepend=-1) != 0) | (np.diff(second[rows], prepend=-1) != 0)]
+    codes, counts = np.unique(pair[rows], return_counts=True)
+    events = np.column_stack(np.divmod(codes, event_count)).astype(np.int32)
+    return Pairs(
+        event_count, events, offsets(counts), np.ascontiguousarray(row_rays[:, rows], np.int32)
+    ), rows
+
+
+def connected_events(*kinds: Pairs) -> list[Ints]:
+    """Return the events of each connected cluster, largest cluster first."""
+    root = np.arange(kinds[0].event_count)
+    for pairs in kinds:
+        root = _roots(root, pairs.events)
+    size = np.bincount(root)
+    by_size = np.argsort(-size, kind="stable")
+    members = np.argsort(ranks(by_size)[root], kind="stable")
+    return np.split(members, np.cumsum(size[by_size][size[by_size] > 1]))[:-1]
 
 
 @kernel

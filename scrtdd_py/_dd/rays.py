@@ -19,22 +19,24 @@ class RayColumns(Columns):
     phase: Ints = required(np.int32)
     # Two events' rays can be paired when their keys are equal.
     key: Ints = required(np.int32)
-    # Arrival time minus the starting origin time.
+    # Arrival time minus the starting origin time. Without a pick, the travel time computed at the start.
     observed_s: Floats = required(float)
     # Twice the stated uncertainty's class, plus 1 for S.
     noise_class: Ints = required(np.int32)
-    # Row in the catalog's picks.
+    # Row in the catalog's picks, or -1 for a ray that only correlations need.
     pick: Ints = required(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """One ray per event, station and wave, sorted by event."""
+    """One ray per event, station and wave, sorted in that order."""
 
     columns: RayColumns
     # Each event's row in the catalog, and where it starts.
     events: Ints
     sources: Places
+    # The same for the stations.
+    station_rows: Ints
     stations: Places
     phases: tuple[str, ...]
     key_count: int
@@ -51,6 +53,14 @@ class Rays:
     def wave(self) -> Ints:
         """0 for P and 1 for S."""
         return (self.columns.noise_class & 1).astype(np.int8)
+
+    @cached_property
+    def picked(self) -> Flags:
+        return self.columns.pick >= 0
+
+    @cached_property
+    def pick_counts(self) -> Ints:
+        return np.diff(offsets(self.picked.view(np.int8))[self.start])
 
     @property
     def paths(self) -> Paths:

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts, categories, ranks, seconds
-from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog import Catalog, PairedPhases, Picks
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.rays import RayColumns, Rays
@@ -31,9 +31,17 @@ class Unused(IntEnum):
         return np.array(["", *(reason.name.lower().replace("_", " ") for reason in cls)], object)[codes]
 
 
-def select_rays(catalog: Catalog, profile: Profile) -> tuple[Rays, Ints]:
-    """Return the usable picks as rays, and for every pick its `Unused` code or 0."""
+def select_rays(
+    catalog: Catalog, profile: Profile, correlated: PairedPhases | None = None
+) -> tuple[Rays, Ints]:
+    """Return the usable picks as rays, and for every pick its `Unused` code or 0.
+
+    A `correlated` station and wave that an event has no usable pick for gets a ray too.
+    """
     events, picks = catalog.events, catalog.picks
+    if correlated is not None:
+        picks = Picks.joined([picks, _stand_ins(catalog, correlated, profile)])
+    stand_in = np.arange(len(picks)) >= len(catalog.picks)
     listed = list(dict.fromkeys([*profile.p_phases, *profile.s_phases]))
     names, name = categories(picks.phase)
     label = np.array([listed.index(text) if text in listed else -1 for text in names], np.int32)[name]
@@ -52,7 +60,7 @@ def select_rays(catalog: Catalog, profile: Profile) -> tuple[Rays, Ints]:
     slot = (event.astype(np.int64) * len(station_order) + station) * 2 + wave_of_label[label]
     rows = np.flatnonzero(unused == 0)
     rows = rows[np.argsort(slot[rows])]
-    duplicate = _put_best_first(rows, slot, label, uncertainty_s, observed_s)
+    duplicate = _put_best_first(rows, slot, stand_in, label, uncertainty_s, observed_s)
     unused[rows[duplicate]] = Unused.DUPLICATE
     rows = rows[~duplicate]
 
@@ -66,17 +74,27 @@ def select_rays(catalog: Catalog, profile: Profile) -> tuple[Rays, Ints]:
         key=station * len(listed) + pairs_as[label],
         observed_s=observed_s[rows],
         noise_class=2 * _uncertainty_class(uncertainty_s[rows], profile.pick_uncertainty_classes) + wave,
-        pick=rows,
+        pick=np.where(stand_in[rows], -1, rows),
     )
     rays = Rays(
         columns,
         event_order,
         Places.of_events(events).take(event_order),
+        station_order,
         Places.of_stations(catalog.stations).take(station_order),
         ("P", "S") if profile.ps_table_only else tuple(listed),
         len(station_order) * len(listed),
     )
-    return rays, unused
+    return rays, unused[: len(catalog.picks)]
+
+
+def _stand_ins(catalog: Catalog, table: PairedPhases, profile: Profile) -> Picks:
+    """Return a pick at the origin time for each event, station and wave of the table."""
+    events = np.array([table.first_event, table.second_event], np.int64)
+    slots = np.unique((events * len(catalog.stations) + table.station) * 2 + table.is_s(profile.s_phases))
+    event, station = np.divmod(slots >> 1, len(catalog.stations))
+    phase = np.array([(*profile.p_phases, "")[0], (*profile.s_phases, "")[0]], object)[slots & 1]
+    return Picks(event=event, station=station, time=catalog.events.time[event], phase=phase)
 
 
 def _event_order(catalog: Catalog) -> Ints:
@@ -91,7 +109,7 @@ def _station_order(catalog: Catalog) -> Ints:
     return np.lexsort((stations.elevation_m, stations.longitude, stations.latitude, label))
 
 
-def _put_best_first(rows: Ints, slot: Ints, *preferences: Ints | Floats) -> Flags:
+def _put_best_first(rows: Ints, slot: Ints, *preferences: Flags | Ints | Floats) -> Flags:
     """Order the picks that compete for one slot by the preferences, in place, and mark the losers."""
     later = np.zeros(len(rows), bool)
     later[1:] = np.diff(slot[rows]) == 0

@@ -1,6 +1,6 @@
 """Where the events are in one iteration, and how their rays fit there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -24,7 +24,13 @@ class State:
 
     @classmethod
     def start(cls, rays: Rays, travel_times: TravelTimes) -> Self:
-        return cls.at(rays, travel_times, rays.sources, np.zeros(len(rays.events)))
+        """Trace the rays from where the events start. A ray without a pick takes that time as observed."""
+        state = cls.at(rays, travel_times, rays.sources, np.zeros(len(rays.events)))
+        if rays.picked.all():
+            return state
+        computed_s = rays.columns.observed_s - state.residual_s
+        columns = replace(rays.columns, observed_s=np.where(rays.picked, rays.columns.observed_s, computed_s))
+        return replace(state, rays=replace(rays, columns=columns), residual_s=columns.observed_s - computed_s)
 
     @classmethod
     def at(cls, rays: Rays, travel_times: TravelTimes, places: Places, delay_s: Floats) -> Self:

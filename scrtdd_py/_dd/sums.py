@@ -105,9 +105,9 @@ def event_blocks(
 
 @kernel
 def leverages(
-    start: int, stop: int, ray_start: Ints, partials: Floats, sums: Floats, covariance: Floats, out: Floats
+    start: int, stop: int, ray_start: Ints, partials: Floats, weight: Floats, covariance: Floats, out: Floats
 ) -> None:
-    """Find s·kᵀ·C·k for each ray: the share of its error that its event absorbs by moving."""
+    """Find w·kᵀ·C·k for each ray: the share of its error that its event absorbs by moving."""
     for event in range(start, stop):
         for ray in range(ray_start[event], ray_start[event + 1]):
             variance = 0.0
@@ -116,4 +116,4 @@ def leverages(
                 for j in range(4):
                     along += covariance[event, i, j] * partials[ray, j]
                 variance += partials[ray, i] * along
-            out[ray] = sums[ray, 0] * variance
+            out[ray] = weight[ray] * variance

@@ -28,6 +28,11 @@ class Differences:
         difference = self.pairs.subtract(ray_residual_s)
         return difference + self.lag_s if len(self.lag_s) else difference
 
+    def weight_by_ray(self, ray_count: int) -> Floats:
+        sums = np.zeros((ray_count, 2))
+        self.add_totals(np.zeros(ray_count), sums)
+        return sums[:, 0]
+
     def add_totals(self, residual_s: Floats, sums: Floats) -> None:
         """Add to `sums`, for each ray, its rows' weights and their weighted residuals."""
         pairs = self.pairs

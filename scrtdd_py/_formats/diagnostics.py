@@ -47,8 +47,8 @@ class DiagnosticsFolder:
         return {
             **pair_columns(rows, self._catalog),
             "weight": Fixed(rows.weight, 6),
-            "xcorrUsed": np.zeros(len(rows), bool),
-            "xcorrCoefficient": np.zeros(len(rows), np.int32),
+            "xcorrUsed": np.isfinite(rows.coefficient),
+            "xcorrCoefficient": Fixed(np.nan_to_num(rows.coefficient), 4),
             "doubleDifferenceResidual": Fixed(rows.residual_s, 6),
             "interEventDistance": Fixed(rows.distance_km, 5),
         }

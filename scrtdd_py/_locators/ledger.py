@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, add_seconds, mean_by
-from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
+from scrtdd_py._arrays import Floats, Ints, add_seconds, sum_by
+from scrtdd_py._catalog import Catalog, EventOutcomes, PairedPhases, PickOutcomes, Relocation
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
@@ -32,26 +32,34 @@ _PICK_WARNINGS = {
 class Ledger:
     """Starts with every event unmoved. `start` holds the picks that can be used, traced once."""
 
-    def __init__(self, catalog: Catalog, profile: Profile, travel_times: TravelTimes) -> None:
+    def __init__(
+        self,
+        catalog: Catalog,
+        profile: Profile,
+        travel_times: TravelTimes,
+        correlated: PairedPhases | None = None,
+    ) -> None:
         self.catalog, self._method_id = catalog, profile.method_id
-        rays, self._unused = select_rays(catalog, profile)
+        rays, self._unused = select_rays(catalog, profile, correlated)
         self.start = State.start(rays, travel_times)
-        self._reason = np.full(len(catalog), TOO_FEW_NEIGHBOURS, object)
         answered = np.isfinite(self.start.residual_s)
         if not answered.all():
-            self._unused[rays.columns.pick[~answered]] = Unused.NO_TRAVEL_TIME
+            self._unused[rays.columns.pick[~answered & rays.picked]] = Unused.NO_TRAVEL_TIME
             self.start = State.start(rays.where(answered), travel_times)
-        counts = np.diff(self.start.rays.start)
-        self._reason[rays.events[counts < max(profile.system.event_filtering.min_phases, 1)]] = TOO_FEW_PICKS
-        self._reason[rays.events[(counts == 0) & (np.diff(rays.start) > 0)]] = OUTSIDE_MODEL
         self._unused[self._unused == 0] = Unused.EVENT_NOT_RELOCATED
+
+        counts, least = np.diff(self.start.rays.start), max(profile.system.event_filtering.min_phases, 1)
+        self._reason = np.full(len(catalog), TOO_FEW_NEIGHBOURS, object)
+        self._reason[rays.events[counts < least]] = TOO_FEW_PICKS
+        self._reason[rays.events[(counts == 0) & (np.diff(rays.start) > 0)]] = OUTSIDE_MODEL
 
         events = catalog.events
         self._origins = np.array([events.latitude, events.longitude, events.depth_km, np.zeros(len(events))])
         self._cluster = np.zeros(len(catalog), np.int32)
         self._rms_s = np.full((2, len(catalog)), np.nan)
         self._weight, self._start_s, self._final_s = np.full((3, len(catalog.picks)), np.nan)
-        self._start_s[self.start.rays.columns.pick] = self.start.residual_s
+        picked = self.start.rays.picked
+        self._start_s[self.start.rays.columns.pick[picked]] = self.start.residual_s[picked]
 
     def leave(self, events: Ints, reason: str) -> None:
         """Note why these events, given as rows of the catalog, stay where they are."""
@@ -71,13 +79,13 @@ class Ledger:
         origins = np.array([places.latitude, places.longitude, places.depth_km, state.delay_s])
         self._origins[:, events], self._cluster[events] = origins[:, moved], cluster[moved]
 
-        counted = np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER))
-        for row, residual_s in enumerate((self._start_s[columns.pick], state.residual_s)):
-            self._rms_s[row, events] = np.sqrt(mean_by(columns.event, residual_s**2, counted, len(moved)))[
-                moved
-            ]
-        kept = moved[columns.event]
-        picks = columns.pick[kept]
+        kept = moved[columns.event] & rays.picked
+        picks, event = columns.pick[kept], columns.event[kept]
+        counted = (np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER)))[kept]
+        total = sum_by(event, counted, len(moved))
+        for row, residual_s in enumerate((self._start_s[picks], state.residual_s[kept])):
+            squares = sum_by(event, counted * residual_s**2, len(moved))
+            self._rms_s[row, rays.events[total > 0]] = np.sqrt(squares[total > 0] / total[total > 0])
         self._unused[picks], self._final_s[picks] = unused[kept], state.residual_s[kept]
         self._weight[picks] = np.where(unused == 0, weight, 0)[kept]
 

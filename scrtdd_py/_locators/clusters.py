@@ -1,0 +1,162 @@
+"""Solve a catalog's clusters one after another, and enter the results in its ledger."""
+
+import logging
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints, ranks
+from scrtdd_py._catalog import ClusterDiagnostics, DoubleDifferences
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._config import Profile
+from scrtdd_py._dd.adaptive import Adaptive
+from scrtdd_py._dd.anchored import Reference, anchor
+from scrtdd_py._dd.classic import Classic
+from scrtdd_py._dd.iteration import Iteration, iterate
+from scrtdd_py._dd.neighbours import Neighbourhood
+from scrtdd_py._dd.observations import Observations
+from scrtdd_py._dd.selection import Unused
+from scrtdd_py._dd.tables import double_differences
+from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger
+from scrtdd_py._progress import report_progress
+
+_log = logging.getLogger(__name__)
+
+# A smaller cluster says too little about its own noise, and is solved together with other small ones.
+_SMALL_CLUSTER = 100
+_BATCH_EVENTS = 5000
+_SAMPLED_ROWS = 200_000
+
+Diagnostics = Callable[[ClusterDiagnostics], None]
+
+
+class ClusterSolver:
+    """Events are numbered as in `ledger.start`, and clusters from 1."""
+
+    def __init__(
+        self, profile: Profile, ledger: Ledger, observations: Observations, diagnostics: Diagnostics | None
+    ) -> None:
+        self._profile, self._ledger, self._observations = profile, ledger, observations
+        self._diagnostics = diagnostics
+        self._clusters = dict(enumerate(observations.clusters(), 1))
+        self._cluster_of = np.zeros(len(ledger.catalog), np.int32)
+        for number, events in self._clusters.items():
+            self._cluster_of[events] = number
+        rows = observations.picks.row_count + observations.correlations.pairs.row_count
+        self._stride = rows // _SAMPLED_ROWS + 1
+        self._samples_s: list[Floats] = []
+        # Of each batch: its events, their places, and the columns that a Reference takes.
+        self._solved: list[tuple[Ints, Places, Floats]] = []
+        self._events_done = 0
+
+    def solve_all(self) -> None:
+        for batch in self._batches():
+            self._solve_or_leave(batch)
+
+    def pull_in_strays(self) -> None:
+        """Give events with too few neighbours a second chance: they may only have started far off."""
+        start, system = self._ledger.start, self._profile.system
+        enough_picks = start.rays.pick_counts >= system.event_filtering.min_phases
+        strays = np.flatnonzero((self._cluster_of == 0) & enough_picks)
+        if not len(strays) or not self._solved:
+            return
+        events, places, columns = zip(*self._solved, strict=True)
+        solved = np.concatenate(events)
+        neighbourhood = Neighbourhood(start.rays.of_events(solved), Places.joined(places), system)
+        reference = Reference(neighbourhood, *np.hstack(columns))
+        result = anchor(start.of_events(strays), reference, system.pair_selection.multi_event)
+
+        found, first_pair = np.unique(result.pairs.events[:, 0], return_index=True)
+        weight = result.pick_weights[result.state.rays.rows_of(found)]
+        unused = np.where(weight > 0, 0, Unused.NOT_SHARED_WITH_A_NEIGHBOUR)
+        cluster = self._cluster_of[solved[result.pairs.events[first_pair, 1]]]
+        self._ledger.record(result.state.of_events(found), unused, weight, cluster)
+
+    def typical_differences_s(self) -> tuple[float, float]:
+        """Return the median size of a double difference, before and after."""
+        if not self._samples_s:
+            return np.nan, np.nan
+        before, after = np.median(np.hstack(self._samples_s), axis=1)
+        return float(before), float(after)
+
+    def _batches(self) -> Iterator[list[int]]:
+        alone = 0 if self._profile.solver.weighting == "classic" else _SMALL_CLUSTER
+        batch: list[int] = []
+        size = 0
+        for number, events in self._clusters.items():
+            batch.append(number)
+            size += len(events)
+            if len(events) >= alone or size >= _BATCH_EVENTS:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _solve_or_leave(self, batch: list[int]) -> None:
+        events = np.sort(np.concatenate([self._clusters[number] for number in batch]))
+        try:
+            self._solve(batch, events)
+        except ArithmeticError as error:
+            if len(batch) > 1:
+                self._solve_or_leave(batch[: len(batch) // 2])
+                self._solve_or_leave(batch[len(batch) // 2 :])
+                return
+            _log.warning("Cluster %d could not be solved: %s", batch[0], error)
+            self._ledger.leave(self._ledger.start.rays.events[events], SOLVE_FAILED)
+        self._events_done += len(events)
+
+    def _solve(self, batch: list[int], events: Ints) -> None:
+        solver, catalog, start = self._profile.solver, self._ledger.catalog, self._ledger.start
+        observations = self._observations.among(events, start.rays.start)
+        start, cluster = start.of_events(events), self._cluster_of[events]
+        adaptive = Adaptive(start, observations, cluster) if solver.weighting == "adaptive" else None
+        weighting = adaptive or Classic(start.rays, observations, solver)
+        name = f"Cluster {batch[0]}" if len(batch) == 1 else f"Clusters {batch[0]} to {batch[-1]}"
+        lines = []
+        for iteration in iterate(start, weighting, solver):
+            done = self._events_done + len(events) * iteration.number / solver.iterations
+            report_progress(f"Solving {name.lower()}", done / np.count_nonzero(self._cluster_of))
+            if self._diagnostics or _log.isEnabledFor(logging.INFO):
+                lines.append(f"{name}, {self._describe(iteration)}")
+                _log.info("%s", lines[-1])
+            if not iteration.number:
+                start_sample_s = self._sample_s(iteration)
+                initial = double_differences(catalog, observations, iteration) if self._diagnostics else None
+
+        state, weight = iteration.state, weighting.pick_weights()
+        unused = np.where(iteration.used, 0, Unused.OUTLIER)
+        unused[~observations.touched(len(unused))] = Unused.NOT_SHARED_WITH_A_NEIGHBOUR
+        self._ledger.record(state, unused, weight, cluster, 1 if adaptive else weight)
+        self._samples_s.append(np.array([start_sample_s, self._sample_s(iteration)]))
+        if adaptive:
+            columns = np.array([state.residual_s, adaptive.picks.weight, adaptive.picks.noise.variance])
+            self._solved.append((events, state.places, columns))
+        if initial is not None:
+            self._diagnose(batch, initial, double_differences(catalog, observations, iteration), lines)
+
+    def _diagnose(
+        self, batch: list[int], initial: DoubleDifferences, final: DoubleDifferences, log: list[str]
+    ) -> None:
+        assert self._diagnostics
+        cluster = self._cluster_of[ranks(self._ledger.start.rays.events)[initial.first_event]]
+        for number in batch:
+            before, after = initial.take(cluster == number), final.take(cluster == number)
+            self._diagnostics(ClusterDiagnostics(number=number, initial=before, final=after, log=tuple(log)))
+
+    def _sample_s(self, iteration: Iteration) -> Floats:
+        residual_s, every = iteration.state.residual_s, slice(None, None, self._stride)
+        parts = [
+            np.subtract(*residual_s[rows.pairs.rays[:, every]])
+            + (rows.lag_s[every] if len(rows.lag_s) else 0)
+            for rows in iteration.equations.differences
+        ]
+        sizes_s: Floats = np.abs(np.concatenate(parts))
+        return sizes_s
+
+    def _describe(self, iteration: Iteration) -> str:
+        picked_s = iteration.state.residual_s[iteration.state.rays.picked]
+        return (
+            f"iteration {iteration.number}: "
+            f"median step {1000 * np.median(np.linalg.norm(iteration.step[:, :3], axis=1)):.1f} m, "
+            f"median double difference {1000 * np.median(self._sample_s(iteration)):.2f} ms"
+        ) + (f", absolute RMS {1000 * np.sqrt(np.mean(picked_s**2)):.1f} ms" if len(picked_s) else "")
