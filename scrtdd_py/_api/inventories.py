@@ -46,10 +46,7 @@ def load_inventory(inventory: Any, catalog: Catalog) -> tuple[Stations, FilePath
 
     if not is_inventory_url(str(inventory)):
         raise InputError("the inventory's URL is of a kind that cannot be read", remedy=_KINDS)
-    wanted = catalog.stations if len(catalog.picks) else None
-    return fetch_inventory(
-        str(inventory), wanted, lambda path: read_station_file(detect(path))
-    ), "the inventory"
+    return fetch_inventory(str(inventory), catalog if len(catalog.picks) else None), "the inventory"
 
 
 def database_inventory(url: FilePath) -> tuple[Stations, FilePath]:

@@ -69,12 +69,18 @@ def _text(file: DelimitedFile) -> Source:
 
     if kind := kind_of(file.text.head):
         return Source(file.path, "hypodd", "stations" if kind == "stations" else "events", file)
+    if not re.search(
+        rb"[ \t,;]", file.text.head.strip()
+    ):  # IDs without the header, which reading will ask for
+        return Source(file.path, "table", "origins", file)
     return Source(file.path, "other", "events", file)
 
 
 def _xml(path: FilePath, start: bytes) -> Source:
-    tags = re.findall(rb"<(?:[\w.-]+:)?(\w+)", re.sub(rb"(?s)<!--.*?-->", b"", start))
-    if tags[:1] == [b"seiscomp"]:
-        only_stations = b"Inventory" in tags and b"EventParameters" not in tags
-        return Source(path, "scml", "stations" if only_stations else "events")
-    return Source(path, "xml", "stations" if tags[:1] == [b"FDSNStationXML"] else "events")
+    from scrtdd_py._formats.xml import root_of
+
+    _, root = root_of(path) or ("", "")
+    if root == "seiscomp":
+        parts = set(re.findall(rb"<(?:[\w.-]+:)?(Inventory|EventParameters)\b", start))
+        return Source(path, "scml", "stations" if parts == {b"Inventory"} else "events")
+    return Source(path, "xml", "stations" if root == "FDSNStationXML" else "events")

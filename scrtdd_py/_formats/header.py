@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.column_types import Column, Number
+from scrtdd_py._formats.column_types import Column, Number, Text
 from scrtdd_py._text import FilePath, TextFile
 
 MAX_LINES_ABOVE_HEADER = 1000
@@ -53,7 +53,9 @@ def find_header(file: TextFile, columns: Sequence[Column]) -> Header:
             rank = (len(positions), not comment and delimiter != " ")
             if rank > best_rank or (rank == best_rank and comment and delimiter == best.delimiter):
                 best, best_rank = Header(number, end, delimiter, cells, positions), rank
-    return _with_units_row(best, file.head)
+    # Among texts alone, a row of data has no digits to tell it from a row of units.
+    only_texts = all(isinstance(column, Text) for column in columns)
+    return best if only_texts else _with_units_row(best, file.head)
 
 
 def header_of(names: list[str], columns: Sequence[Column]) -> Header:

@@ -95,7 +95,11 @@ def read_triplet(files: Sequence[FilePath | TableFile]) -> Catalog:
 
 def read_stations(file: TableFile) -> Stations:
     """Read a station file alone: one row per sensor and epoch."""
-    return _stations(file.read(*_LAYOUTS["station"]))
+    table = file.read(*_LAYOUTS["station"])
+    if not len(table):
+        remedy = "Check the export that wrote it"
+        raise InputError("there is no station below the header", file=file.path, remedy=remedy)
+    return _stations(table)
 
 
 def named_columns(file: TableFile) -> dict[str, int]:

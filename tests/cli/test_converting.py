@@ -242,6 +242,7 @@ def test_merging(cli):
         ("--dump-catalog a/event.csv,ids.csv,notes", "cannot be read as one catalog"),
         ("--dump-catalog a --inventory-db a/event.csv", "a/event.csv: this is not a file of stations"),
         ("--dump-catalog a --inventory-db ftp://localhost/x", "of a kind that cannot be read"),
+        ("--dump-catalog bare -d none", "no header row was found. The header must name origin"),
         ("--dump-catalog notes", "error: notes: "),
         ("--dump-catalog a --output-dir a", "input would be overwritten"),
         ("--dump-catalog a --inventory-db station.csv", "input would be overwritten"),
@@ -254,6 +255,7 @@ def test_merging(cli):
 def test_a_refusal_is_one_line_and_writes_nothing(cli, line, message):
     files = {
         "ids.csv": "origin\nx\n",
+        "bare": "Origin/1\nOrigin/2\n",
         "notes": "Dear all,\n",
         "station.csv": FILES["station.csv"],
         "reloc-event.csv": "depth,vp,vs\n0,5,3\n",

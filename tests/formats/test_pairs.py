@@ -39,6 +39,19 @@ def test_round_trip(tmp_path_factory, drawn):
     assert rows_of(read_pairs([output.folder / "c-pair.csv"], CATALOG)) == rows
 
 
+def test_a_pair_at_a_station_that_moved_gets_the_epoch_of_its_time(tmp_path):
+    years = np.array(["2019", "2019", "2021", "2021"], "datetime64[us]")
+    events = Events(id=list("abcd"), time=years, latitude=[0] * 4, longitude=[0] * 4, depth_km=[0] * 4)
+    stations = Stations(
+        network=["N"] * 2, code=["S"] * 2, start_time=["NaT", "2020"], end_time=["2020", "NaT"]
+    )
+    catalog = Catalog(events, Picks(event=[], station=[], time=[], phase=[]), stations)
+    (tmp_path / "p.csv").write_text(
+        "eventId1,eventId2,networkCode,stationCode,phaseType\na,b,N,S,P\nc,d,N,S,P\n"
+    )
+    assert read_pairs([tmp_path / "p.csv"], catalog).station.tolist() == [0, 1]
+
+
 def test_files_are_joined_and_may_have_passed_through_a_spreadsheet(tmp_path):
     (tmp_path / "1.csv").write_text(HEADER + "7,20210720161418,NA,A,--,P\n")
     (tmp_path / "2.csv").write_text((HEADER + "20210720161418,7.0,NA,A,0,S\n").replace(",", ";"), "utf-16")
