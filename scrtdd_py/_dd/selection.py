@@ -24,6 +24,7 @@ class Unused(IntEnum):
     NOT_SHARED_WITH_A_NEIGHBOUR = 7
     OUTLIER = 8
     ZERO_WEIGHT_IN_THE_SOURCE = 9
+    BEYOND_THE_DISTANCE_LIMIT = 10
 
     @classmethod
     def describe(cls, codes: Ints) -> Texts:

@@ -1,18 +1,49 @@
-"""The interface that the command line and Python users both go through."""
+"""The interface that the command line, SeisComP and Python users all go through."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._config import Profile
 from scrtdd_py._traveltime import TravelTimes
 
 
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a locator can do and what it needs. It is never given a constraint that it does not declare."""
+
+    fixed_depth: bool = False
+    distance_cutoff: bool = False
+    # False if it can honour `ignore_start`.
+    needs_start: bool = True
+    # Whether it works against the profile's reference catalog.
+    needs_reference: bool = False
+    # Whether each event's result is independent of the others that come with it.
+    per_event: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """What an analyst asks of one run."""
+
+    fixed_depth_km: float | None = None
+    # Picks farther from the starting epicentre are not used.
+    max_distance_km: float | None = None
+    ignore_start: bool = False
+
+
+UNCONSTRAINED = Constraints()
+
+
 class Locator(ABC):
     """A location method, set up once for any number of catalogs. One event is a catalog of one."""
 
-    def __init__(self, profile: Profile, travel_times: TravelTimes) -> None:
-        self.profile, self.travel_times = profile, travel_times
+    capabilities: ClassVar[Capabilities] = Capabilities()
+
+    def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
+        self.profile, self.travel_times, self.reference = profile, travel_times, reference
 
     @abstractmethod
-    def locate(self, catalog: Catalog) -> Relocation:
+    def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         """Return every event of the catalog: at its new place, or with the reason why it stayed."""

@@ -10,7 +10,9 @@ from scrtdd_py._catalog import Catalog, EventOutcomes, PairedPhases, PickOutcome
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
+from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
 from scrtdd_py._traveltime import TravelTimes
+from scrtdd_py._traveltime.bearings import bearings
 
 _log = logging.getLogger(__name__)
 
@@ -37,10 +39,15 @@ class Ledger:
         catalog: Catalog,
         profile: Profile,
         travel_times: TravelTimes,
+        constraints: Constraints = UNCONSTRAINED,
         correlated: PairedPhases | None = None,
     ) -> None:
         self.catalog, self._method_id = catalog, profile.method_id
         rays, self._unused = select_rays(catalog, profile, correlated)
+        if constraints.max_distance_km is not None:
+            far = bearings(rays.sources, rays.stations, rays.paths)[:, 3] > constraints.max_distance_km
+            self._unused[rays.columns.pick[far & rays.picked]] = Unused.BEYOND_THE_DISTANCE_LIMIT
+            rays = rays.where(~far)
         self.start = State.start(rays, travel_times)
         answered = np.isfinite(self.start.residual_s)
         if not answered.all():

@@ -10,16 +10,19 @@ from scrtdd_py._dd.observations import Correlations, Observations
 from scrtdd_py._dd.pairs import Pairs, connected_events
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import paired_phases, pairs_from
-from scrtdd_py._locators.base import Locator
+from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.clusters import ClusterSolver, Diagnostics
 from scrtdd_py._locators.ledger import Ledger
 from scrtdd_py._progress import report_progress
 
 
 class MultiEvent(Locator):
+    capabilities = Capabilities(distance_cutoff=True, per_event=False)
+
     def locate(
         self,
         catalog: Catalog,
+        constraints: Constraints = UNCONSTRAINED,
         *,
         pairs: PairedPhases | None = None,
         differential_times: DifferentialTimes | None = None,
@@ -28,7 +31,7 @@ class MultiEvent(Locator):
         """`pairs` replaces the choice of neighbours. `diagnostics` is called for each solved cluster."""
         report_progress("Choosing neighbours")
         profile = self.profile
-        ledger = Ledger(catalog, profile, self.travel_times, differential_times)
+        ledger = Ledger(catalog, profile, self.travel_times, constraints, differential_times)
         start = ledger.start
         picks = (
             self._choose_pairs(start) if pairs is None else pairs_from(pairs, start.rays, profile.s_phases)
