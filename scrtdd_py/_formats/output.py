@@ -9,7 +9,7 @@ from types import TracebackType
 from typing import Self
 
 from scrtdd_py._errors import OutputError
-from scrtdd_py._text import FilePath
+from scrtdd_py._text import STANDARD_INPUT, FilePath
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another output folder",
@@ -49,7 +49,10 @@ class OutputFolder:
 
     def protect(self, paths: Iterable[FilePath]) -> None:
         """Add inputs that were not known at first."""
-        self._protected += [Path(path).expanduser() for path in paths]
+        # Standard input may be redirected from a file.
+        self._protected += [
+            Path("/dev/stdin" if str(path) == STANDARD_INPUT else path).expanduser() for path in paths
+        ]
 
     def check(self, names: Iterable[str]) -> None:
         """Fail now if these files could not be written later. Nothing is left behind."""

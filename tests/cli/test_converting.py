@@ -207,6 +207,13 @@ def test_pipes_and_standard_input_are_read_once(cli):
     assert "error: standard input" in run_cli("--dump-catalog", "-", input="<seiscomp><a></b>").stderr
 
 
+def test_a_file_on_standard_input_is_not_overwritten(cli):
+    shutil.copy("a/event.csv", ".")
+    with Path("event.csv").open() as file:
+        run = run_cli("--dump-catalog", "a/station.csv,-,a/phase.csv", stdin=file)
+    assert (run.returncode, "input would be overwritten" in run.stderr) == (1, True)
+
+
 def test_csv_needs_no_other_formats_library(cli):
     run = run_cli("--dump-catalog", "a", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
