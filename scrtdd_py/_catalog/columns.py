@@ -25,7 +25,7 @@ def optional(dtype: DTypeLike, blank: object) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Columns:
-    """Converts each column to its declared type. The first column sets the length."""
+    """Converts each column to its declared type. The first sets the length; one value fills any other."""
 
     def __post_init__(self) -> None:
         rows = len(self)
@@ -35,6 +35,8 @@ class Columns:
                 values = np.full(rows, column.metadata["blank"], dtype)
             else:
                 values = np.asarray(given, dtype)
+                if not values.ndim:
+                    values = np.full(rows, values, dtype)
             if len(values) != rows:
                 raise InputError(f"{type(self).__name__}.{column.name} has {len(values)} rows, not {rows}")
             object.__setattr__(self, column.name, values)

@@ -1,13 +1,15 @@
 """A locator's answer: every input event and pick, and what became of it."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts
 from scrtdd_py._catalog.catalog import Catalog
 from scrtdd_py._catalog.columns import Columns, optional, required
+from scrtdd_py._errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -19,6 +21,29 @@ class EventOutcomes(Columns):
     cluster: Ints = optional(np.int32, 0)
     start_rms_s: Floats = optional(float, np.nan)
     final_rms_s: Floats = optional(float, np.nan)
+    # What the new origin is labelled with: SeisComP's methodID and earthModelID.
+    method_id: Texts = optional(object, "")
+    earth_model_id: Texts = optional(object, "")
+    # One standard deviation of the origin time.
+    time_error_s: Floats = optional(float, np.nan)
+    # The true time is this near with the probability `confidence_level`, from 0 to 1.
+    time_uncertainty_s: Floats = optional(float, np.nan)
+    confidence_level: Floats = optional(float, np.nan)
+    # What was given rather than solved for.
+    depth_fixed: Flags = optional(bool, False)
+    epicentre_fixed: Flags = optional(bool, False)
+    time_fixed: Flags = optional(bool, False)
+    # Such as "GT1".
+    ground_truth_level: Texts = optional(object, "")
+    # A comment on the new origin, if there is a text.
+    comment_id: Texts = optional(object, "")
+    comment_text: Texts = optional(object, "")
+
+    def time_bound(self, row: int) -> tuple[float, float]:
+        """Return the time's uncertainty (s) and confidence level (%): the bound, else one sigma and NaN."""
+        if np.isfinite(self.time_uncertainty_s[row]):
+            return float(self.time_uncertainty_s[row]), round(100 * float(self.confidence_level[row]), 10)
+        return float(self.time_error_s[row]), np.nan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,12 +65,49 @@ class Relocation:
     catalog: Catalog
     events: EventOutcomes
     picks: PickOutcomes
-    # What new origins are labelled with: SeisComP's methodID and earthModelID.
-    method_id: str = ""
-    earth_model_id: str = ""
     # Median absolute double-difference residual; NaN for a method that forms none.
     start_double_difference_s: float = np.nan
     final_double_difference_s: float = np.nan
+
+    def __post_init__(self) -> None:
+        events, picks = len(self.start), len(self.start.picks)
+        for name, rows, expected in (
+            ("catalog", len(self.catalog), events),
+            ("catalog.picks", len(self.catalog.picks), picks),
+            ("events", len(self.events), events),
+            ("picks", len(self.picks), picks),
+        ):
+            if rows != expected:
+                raise InputError(f"Relocation.{name} has {rows} rows, but the start has {expected}")
+
+    @classmethod
+    def of(
+        cls,
+        start: Catalog,
+        events: EventOutcomes,
+        picks: PickOutcomes | None = None,
+        *,
+        time: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        longitude: ArrayLike | None = None,
+        depth_km: ArrayLike | None = None,
+    ) -> Self:
+        """Give the relocated events new coordinates: one value for all, or one for each event of `start`.
+
+        The other events and coordinates stay. Without `picks`, a relocated event used its enabled picks.
+        """
+        if len(events) != len(start):
+            raise InputError(f"Relocation.events has {len(events)} rows, but the start has {len(start)}")
+        given = {"time": time, "latitude": latitude, "longitude": longitude, "depth_km": depth_km}
+        moved: dict[str, Any] = {}
+        for name, values in given.items():
+            if values is not None:
+                before = getattr(start.events, name)
+                moved[name] = np.where(events.relocated, np.asarray(values, before.dtype), before)
+        if picks is None:
+            picks = PickOutcomes(used=start.picks.enabled & events.relocated[start.picks.event])
+        catalog = replace(start, events=replace(start.events, **moved))
+        return cls(start=start, catalog=catalog, events=events, picks=picks)
 
     def __repr__(self) -> str:
         return f"<Relocation: {self.events.relocated.sum()} of {len(self.events)} events relocated>"

@@ -52,12 +52,18 @@ def _stated(**columns: Texts) -> dict[str, Cells]:
 
 
 def _event_outcomes(events: EventOutcomes) -> dict[str, Cells]:
+    errors = {
+        "timeError": events.time_error_s,
+        "timeUncertainty": events.time_uncertainty_s,
+        "confidenceLevel": events.confidence_level,
+    }
     return {
         "relocated": events.relocated,
         "startRms": Fixed(events.start_rms_s, 6),
         "finalRms": Fixed(events.final_rms_s, 6),
         "reason": events.reason,
         "cluster": events.cluster,
+        **{name: Fixed(values, 6) for name, values in errors.items() if np.isfinite(values).any()},
     }
 
 

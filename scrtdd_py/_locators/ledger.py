@@ -111,6 +111,8 @@ class Ledger:
                 cluster=self._cluster,
                 start_rms_s=self._rms_s[0],
                 final_rms_s=self._rms_s[1],
+                method_id=np.full(len(start), self._method_id, object),
+                earth_model_id=np.full(len(start), self.start.travel_times.name, object),
             ),
             picks=PickOutcomes(
                 used=self._unused == 0,
@@ -119,8 +121,6 @@ class Ledger:
                 start_residual_s=self._start_s,
                 final_residual_s=self._final_s,
             ),
-            method_id=self._method_id,
-            earth_model_id=self.start.travel_times.name,
             start_double_difference_s=double_difference_s[0],
             final_double_difference_s=double_difference_s[1],
         )

@@ -112,11 +112,13 @@ def test_a_relocation_has_both_origins():
         start=start,
         catalog=replace(start, events=replace(start.events, depth_km=[7, -1])),
         events=EventOutcomes(
-            relocated=[True, False], reason=["", "no neighbours"], final_rms_s=[0.04, np.nan]
+            relocated=[True, False],
+            reason=["", "no neighbours"],
+            final_rms_s=[0.04, np.nan],
+            method_id="RTDD",
+            earth_model_id="my model",
         ),
         picks=PickOutcomes(used=[1, 0, 0], weight=[0.5, np.nan, np.nan], final_residual_s=[0.04, 2, np.nan]),
-        method_id="RTDD",
-        earth_model_id="my model",
     )
     data = as_bytes(write_quakeml, relocation)
     QUAKEML.assertValid(etree.fromstring(data))

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
 from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.arrivals import origin_quality, pick_paths
 from scrtdd_py._formats.obspy.identifiers import own_id, quakeml_id
@@ -66,7 +66,7 @@ def instant(time: np.datetime64) -> Any:
 
 
 def _known(value: Any) -> Any:
-    return value.item() if math.isfinite(value) else None
+    return np.asarray(value).item() if math.isfinite(value) else None
 
 
 class _Origins:
@@ -157,14 +157,29 @@ class _Builder:
         origin = origins.origin(row, f"smi:local/Origin/{self._now:%Y%m%d%H%M%S.%f}.{row + 1}", event.picks)
         origin.evaluation_mode = "automatic"
         origin.creation_info = self.qml.CreationInfo(author="scrtdd-py", creation_time=self._now)
-        if relocation.method_id:
-            origin.method_id = own_id("method", relocation.method_id)
-        if relocation.earth_model_id:
-            origin.earth_model_id = own_id("earthModel", relocation.earth_model_id)
         source = event.origins[0].resource_id.id
         comment_id = own_id("sourceOrigin", self.start.events.id[row])
         origin.comments.append(self.qml.Comment(text=source, resource_id=comment_id))
+        self._label(origin, relocation.events, row)
         event.origins.append(origin)
+
+    def _label(self, origin: Any, outcomes: EventOutcomes, row: int) -> None:
+        if method := outcomes.method_id[row]:
+            origin.method_id = own_id("method", method)
+        if model := outcomes.earth_model_id[row]:
+            origin.earth_model_id = own_id("earthModel", model)
+        bound_s, percent = map(_known, outcomes.time_bound(row))
+        origin.time_errors = self.qml.QuantityError(uncertainty=bound_s, confidence_level=percent)
+        if outcomes.depth_fixed[row]:
+            origin.depth_type = "operator assigned"
+        if outcomes.time_fixed[row] or outcomes.epicentre_fixed[row]:
+            origin.time_fixed = bool(outcomes.time_fixed[row])
+            origin.epicenter_fixed = bool(outcomes.epicentre_fixed[row])
+        origin.quality.ground_truth_level = outcomes.ground_truth_level[row] or None
+        if text := outcomes.comment_text[row]:
+            # An ID must be unique in the document, and not just within its origin.
+            name = own_id("comment", f"{self.start.events.id[row]}/{outcomes.comment_id[row]}")
+            origin.comments.append(self.qml.Comment(text=text, resource_id=name))
 
     def _note(self, kind: str, text: str, meaning: str) -> Any:
         """The comment's ID keeps the text exactly, which XML's own text would not."""

@@ -70,7 +70,7 @@ def quantity(tag: str, value: str | float) -> str:
 
 
 def comment(comment_id: str, value: str) -> str:
-    return f"<comment><text>{escape(value)}</text><id>{comment_id}</id></comment>"
+    return f"<comment><text>{escape(value)}</text>{text('id', comment_id)}</comment>"
 
 
 def creation_info(agency_id: str, author: str, time: np.datetime64) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Texts
-from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
 from scrtdd_py._formats.arrivals import origin_quality, pick_paths
 from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.public_ids import PublicIds
@@ -66,11 +66,19 @@ class Origins:
         """Return one origin. Its tag is "Origin" where it stands directly in the root."""
         events, relocation = self._catalog.events, self._relocation
         comments = markup.comment(schema.CATALOG_ID, events.id[row])
+        time_errors = ""
         if relocation is not None and relocation.events.relocated[row]:
+            outcomes = relocation.events
+            bound_s, percent = outcomes.time_bound(row)
+            time_errors = markup.number("uncertainty", bound_s, ".6g")
+            time_errors += markup.number("confidenceLevel", percent, ".10g")
+            if outcomes.comment_text[row]:
+                comments += markup.comment(outcomes.comment_id[row], outcomes.comment_text[row])
             details = (
-                markup.text("methodID", relocation.method_id)
-                + markup.text("earthModelID", relocation.earth_model_id)
-                + self._quality_xml(row, relocation.events.final_rms_s[row])
+                _fixed_xml(outcomes, row)
+                + markup.text("methodID", outcomes.method_id[row])
+                + markup.text("earthModelID", outcomes.earth_model_id[row])
+                + self._quality_xml(row, outcomes.final_rms_s[row], outcomes.ground_truth_level[row])
                 + markup.text("evaluationMode", "automatic")
                 + self._creation_info
             )
@@ -82,16 +90,16 @@ class Origins:
             details += markup.text("evaluationMode", mode if mode in schema.EVALUATION_MODES else "")
         return (
             f'<{tag} publicID="{markup.escape(self._ids.origin[row])}">'
-            + markup.quantity("time", self._times[row])
+            + f"<time><value>{self._times[row]}</value>{time_errors}</time>"
             + markup.quantity("latitude", events.latitude[row])
             + markup.quantity("longitude", markup.longitude(events.longitude[row]))
             + markup.quantity("depth", events.depth_km[row])
             + f"{details}{comments}\n{self._arrivals_xml(row)}{self._magnitude_xml(row)}</{tag}>\n"
         )
 
-    def _quality_xml(self, row: int, rms_s: float) -> str:
+    def _quality_xml(self, row: int, rms_s: float, ground_truth_level: str = "") -> str:
         quality = self._quality
-        values = {
+        before = {
             "associatedPhaseCount": quality.associated_phases[row],
             "usedPhaseCount": quality.used_phases[row],
             "associatedStationCount": quality.associated_stations[row],
@@ -99,11 +107,14 @@ class Origins:
             "standardError": rms_s,
             "azimuthalGap": quality.gap_deg[row],
             "secondaryAzimuthalGap": quality.secondary_gap_deg[row],
+        }
+        after = {
             "maximumDistance": quality.maximum_distance_deg[row],
             "minimumDistance": quality.minimum_distance_deg[row],
             "medianDistance": quality.median_distance_deg[row],
         }
-        return f"<quality>{''.join(markup.number(*item, '.6g') for item in values.items())}</quality>"
+        level = markup.text("groundTruthLevel", ground_truth_level)
+        return f"<quality>{_numbers_xml(before)}{level}{_numbers_xml(after)}</quality>"
 
     def _arrivals_xml(self, row: int) -> str:
         rows = slice(*self._catalog.pick_start[row : row + 2])
@@ -130,3 +141,15 @@ class Origins:
             return ""
         value = markup.quantity("magnitude", size)
         return f'<magnitude publicID="{self._ids.magnitude[row]}">{value}<type>M</type></magnitude>'
+
+
+def _numbers_xml(values: dict[str, float]) -> str:
+    return "".join(markup.number(tag, value, ".6g") for tag, value in values.items())
+
+
+def _fixed_xml(outcomes: EventOutcomes, row: int) -> str:
+    text = markup.text("depthType", "operator assigned" if outcomes.depth_fixed[row] else "")
+    flags = {"timeFixed": outcomes.time_fixed[row], "epicenterFixed": outcomes.epicentre_fixed[row]}
+    if any(flags.values()):
+        text += "".join(markup.text(tag, "true" if flag else "false") for tag, flag in flags.items())
+    return text

@@ -42,8 +42,10 @@ def check_texts(result: Catalog | Relocation, agency_id: str, author: str) -> No
         "author": (schema.AUTHOR_LENGTH, [author]),
     }
     if isinstance(result, Relocation):
-        markup.check("reason", result.events.reason.tolist())
-        limited["method or model name"] = schema.ID_LENGTH, [result.method_id, result.earth_model_id]
+        outcomes = result.events
+        markup.check("reason", outcomes.reason.tolist())
+        markup.check("comment", [*outcomes.comment_id, *outcomes.comment_text, *outcomes.ground_truth_level])
+        limited["method or model name"] = schema.ID_LENGTH, [*outcomes.method_id, *outcomes.earth_model_id]
     for noun, (length, texts) in limited.items():
         markup.check(noun, texts)
         too_long = dict.fromkeys(text for text in texts if len(text) > length)

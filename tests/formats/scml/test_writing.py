@@ -129,12 +129,12 @@ def shifted(catalog, moved):
             relocated=moved,
             reason=np.where(moved, "", "too few picks"),
             final_rms_s=np.full(len(moved), 0.25),
+            method_id="RTDD",
+            earth_model_id="a<b",
         ),
         picks=PickOutcomes(
             used=np.arange(count) != 1, weight=np.full(count, 0.5), final_residual_s=np.full(count, -0.125)
         ),
-        method_id="RTDD",
-        earth_model_id="a<b",
     )
 
 
