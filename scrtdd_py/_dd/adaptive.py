@@ -29,7 +29,7 @@ class Adaptive:
         self._correlations = CorrelationWeights(start, observations.correlations)
         station_in_cluster = cluster[columns.event].astype(np.int64) * rays.key_count + columns.key
         self._station_term = compact(2 * station_in_cluster + rays.picked)
-        self._steps = StepControl(len(cluster), _LONGEST_STEP_KM)
+        self._steps = StepControl(start, _LONGEST_STEP_KM)
 
     def system(self, state: State, iteration: int) -> System:
         rays, residual_s, term = state.rays, state.residual_s, self._station_term

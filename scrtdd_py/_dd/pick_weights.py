@@ -37,7 +37,7 @@ def trust_per_support(support: Floats, expected: Floats) -> Floats:
 class PickWeights:
     """`weight` is the inverse variance of each pick's kind, lowered if the pick is an outlier."""
 
-    def __init__(self, start: State, pairs: Pairs) -> None:
+    def __init__(self, start: State, pairs: Pairs, rounds: int = 1) -> None:
         rays, columns = start.rays, start.rays.columns
         self._rays, self._pairs = rays, pairs
         # The weight that each pick has in the system, and the share of its error that its event absorbs.
@@ -48,7 +48,8 @@ class PickWeights:
         self.paired = support > 0
         self.noise = NoiseModel(columns.noise_class, rays.reach_km(start.places), columns.key, local_s)
         self.weight = 1 / self.noise.variance
-        self._judge(start, closeness)
+        for _ in range(rounds):
+            self._judge(start, closeness)
 
     def differences(self, state: State) -> Differences:
         """Judge the picks again, and share each one's weight among its rows."""

@@ -62,7 +62,7 @@ class Rays:
     def pick_counts(self) -> Ints:
         return np.diff(offsets(self.picked.view(np.int8))[self.start])
 
-    @property
+    @cached_property
     def paths(self) -> Paths:
         return Paths(self.columns.event, self.columns.station, self.columns.phase, self.phases)
 
@@ -84,7 +84,7 @@ class Rays:
         return self if kept.all() else replace(self, columns=self.columns.take(kept))
 
     def per_ray(self, per_event: Floats) -> Floats:
-        return np.repeat(per_event, np.diff(self.start))
+        return per_event[self.columns.event]
 
     def reach_km(self, places: Places) -> Floats:
         """Return the straight-line distance from each ray's event, at these places, to its station."""

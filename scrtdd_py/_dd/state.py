@@ -50,6 +50,12 @@ class State:
         stays[lost] = True
         return state.replaced(stays, self)
 
+    def delayed(self, delay_s: Floats) -> Self:
+        """Make the origin times later, which needs no new rays."""
+        return replace(
+            self, delay_s=self.delay_s + delay_s, residual_s=self.residual_s - self.rays.per_ray(delay_s)
+        )
+
     def replaced(self, events: Flags, other: "State") -> Self:
         """Return the state in which these events are where they are in `other`."""
         places = self.places.replaced(events, other.places.take(events))

@@ -1,47 +1,75 @@
 """Keep the steps of an iteration within the reach of its linearisation."""
 
+import math
+
 import numpy as np
 
 from scrtdd_py._arrays import Floats
-from scrtdd_py._dd.blocks import apply_blocks
 from scrtdd_py._dd.state import State
+from scrtdd_py._kernels import helper, kernel
 
 # Keeps rounding from putting an event just outside the velocity model.
 _MARGIN_KM = 1e-9
 
 
 class StepControl:
-    """Shortens steps that are too long, that turn back, or that lead into the air or out of the model."""
+    """Shortens steps that are too long, that turn back, or that lead into the air or out of the model.
 
-    def __init__(self, event_count: int, longest_km: float) -> None:
-        self._longest_km = longest_km
-        self._last = np.zeros((event_count, 4))
-        self._boldness = np.ones(event_count)
+    The ground is at sea level or at the highest station. An event that starts higher may stay there.
+    """
+
+    def __init__(self, start: State, longest_km: float) -> None:
+        top_km, bottom_km = start.travel_times.depth_range_km
+        ground_km = max(float(np.fmin.reduce(start.rays.stations.depth_km, initial=0.0)), top_km + _MARGIN_KM)
+        self._limits = (
+            longest_km,
+            np.minimum(start.rays.sources.depth_km, ground_km),
+            float(bottom_km - _MARGIN_KM),
+        )
+        self._last = np.zeros((len(start.places), 4))
+        self._boldness = np.ones(len(start.places))
 
     def restrain(self, step: Floats, state: State, normal_blocks: Floats) -> tuple[Floats, Floats]:
         """Return the step to take, and its length in each event's standard errors."""
+        step, size = step.copy(), np.empty(len(step))
+        _restrain(step, state.places.depth_km, normal_blocks, *self._limits, self._last, self._boldness, size)
+        return step, size
 
-        def product(first: Floats, second: Floats) -> Floats:
-            result: Floats = np.einsum("ei,ei->e", apply_blocks(normal_blocks, first), second)
-            return result
 
-        step = step / np.maximum(1, np.linalg.norm(step[:, :3], axis=1) / self._longest_km)[:, None]
+@kernel
+def _restrain(
+    step: Floats,
+    depth_km: Floats,
+    blocks: Floats,
+    longest_km: float,
+    shallowest_km: Floats,
+    deepest_km: float,
+    last: Floats,
+    boldness: Floats,
+    size: Floats,
+) -> None:
+    for event in range(len(step)):
+        length_km = math.sqrt(step[event, 0] ** 2 + step[event, 1] ** 2 + step[event, 2] ** 2)
+        scale = longest_km / max(length_km, longest_km)
         # Derivatives jump at layer boundaries, and an event would hop across one for ever.
-        last = product(self._last, self._last)
-        turned = product(step, self._last) < -0.5 * np.sqrt(last * np.maximum(product(step, step), last))
-        self._boldness = np.where(turned, self._boldness / 2, np.minimum(1, self._boldness * 1.25))
-        step *= self._boldness[:, None]
+        before, now = _product(blocks, event, last, last), scale**2 * _product(blocks, event, step, step)
+        turned = scale * _product(blocks, event, step, last) < -0.5 * math.sqrt(
+            abs(before * max(now, before))
+        )
+        boldness[event] = boldness[event] / 2 if turned else min(1.0, boldness[event] * 1.25)
+        for axis in range(4):
+            step[event, axis] *= scale * boldness[event]
+        new_depth_km = min(max(depth_km[event] + step[event, 2], shallowest_km[event]), deepest_km)
+        step[event, 2] = new_depth_km - depth_km[event]
+        for axis in range(4):
+            last[event, axis] = step[event, axis]
+        size[event] = math.sqrt(abs(_product(blocks, event, step, step)))
 
-        depth_km = state.places.depth_km
-        step[:, 2] = np.clip(depth_km + step[:, 2], *_depth_limits_km(state)) - depth_km
-        self._last = step
-        return step, np.sqrt(np.abs(product(step, step)))
 
-
-def _depth_limits_km(state: State) -> tuple[Floats, float]:
-    """The ground is at sea level or at the highest station. An event that starts higher may stay there."""
-    top_km, bottom_km = state.travel_times.depth_range_km
-    ground_km = float(np.nanmin(state.rays.stations.depth_km, initial=0.0))
-    return np.minimum(
-        state.rays.sources.depth_km, max(ground_km, top_km + _MARGIN_KM)
-    ), bottom_km - _MARGIN_KM
+@helper
+def _product(blocks: Floats, event: int, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(4):
+        for j in range(4):
+            total += first[event, i] * blocks[event, i, j] * second[event, j]
+    return total

@@ -10,11 +10,12 @@ from scrtdd_py._catalog import ClusterDiagnostics, DoubleDifferences
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.adaptive import Adaptive
-from scrtdd_py._dd.anchored import Reference, anchor
+from scrtdd_py._dd.anchored import anchor
 from scrtdd_py._dd.classic import Classic
 from scrtdd_py._dd.iteration import Iteration, iterate
 from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.observations import Observations
+from scrtdd_py._dd.reference import Reference
 from scrtdd_py._dd.selection import Unused
 from scrtdd_py._dd.tables import double_differences
 from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger
@@ -66,18 +67,12 @@ class ClusterSolver:
         reference = Reference(neighbourhood, *np.hstack(columns))
         result = anchor(start.of_events(strays), reference, system.pair_selection.multi_event)
 
-        found, first_pair = np.unique(result.pairs.events[:, 0], return_index=True)
-        weight = result.pick_weights[result.state.rays.rows_of(found)]
-        unused = np.where(weight > 0, 0, Unused.NOT_SHARED_WITH_A_NEIGHBOUR)
-        cluster = self._cluster_of[solved[result.pairs.events[first_pair, 1]]]
-        self._ledger.record(result.state.of_events(found), unused, weight, cluster)
+        self._ledger.record_anchored(result, self._cluster_of[solved])
 
-    def typical_differences_s(self) -> tuple[float, float]:
-        """Return the median size of a double difference, before and after."""
-        if not self._samples_s:
-            return np.nan, np.nan
-        before, after = np.median(np.hstack(self._samples_s), axis=1)
-        return float(before), float(after)
+    @property
+    def sample_s(self) -> Floats:
+        """The sizes of some double differences, before (row 0) and after (row 1)."""
+        return np.hstack([np.empty((2, 0)), *self._samples_s])
 
     def _batches(self) -> Iterator[list[int]]:
         alone = 0 if self._profile.solver.weighting == "classic" else _SMALL_CLUSTER

@@ -8,6 +8,7 @@ import numpy as np
 from scrtdd_py._arrays import Floats, Ints, add_seconds, sum_by
 from scrtdd_py._catalog import Catalog, EventOutcomes, PairedPhases, PickOutcomes, Relocation
 from scrtdd_py._config import Profile
+from scrtdd_py._dd.anchored import Anchored
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
@@ -96,17 +97,41 @@ class Ledger:
         self._unused[picks], self._final_s[picks] = unused[kept], state.residual_s[kept]
         self._weight[picks] = np.where(unused == 0, weight, 0)[kept]
 
-    def close(self, double_difference_s: tuple[float, float] = (np.nan, np.nan)) -> Relocation:
-        """Return the result, and warn of what the user may want to mend."""
-        start, (latitude, longitude, depth_km, delay_s) = self.catalog, self._origins
-        time = add_seconds(start.events.time, delay_s)
-        events = replace(start.events, time=time, latitude=latitude, longitude=longitude, depth_km=depth_km)
+    def record_anchored(self, result: Anchored, cluster_of_reference: Ints | None = None) -> None:
+        """Note the events that found neighbours. Each joins the cluster of its first one."""
+        found, first_pair = np.unique(result.pairs.events[:, 0], return_index=True)
+        paired = np.bincount(result.pairs.rays[0], minlength=len(result.used)) > 0
+        unused = np.where(
+            result.used, 0, np.where(paired, Unused.OUTLIER, Unused.NOT_SHARED_WITH_A_NEIGHBOUR)
+        )
+        cluster = np.zeros(len(found), np.int32)
+        if cluster_of_reference is not None:
+            cluster = cluster_of_reference[result.pairs.events[first_pair, 1]]
+        rows = result.state.rays.rows_of(found)
+        self.record(result.state.of_events(found), unused[rows], result.pick_weights[rows], cluster)
+
+    def close(
+        self, sample_s: Floats, start: Catalog | None = None, *, depth_fixed: bool = False
+    ) -> Relocation:
+        """Return the result, and warn of what the user may want to mend.
+
+        `sample_s` has the sizes of some double differences before and after, in two rows. `start` is the
+        catalog as it was given, if the locator set out from other places.
+        """
+        start, relocated = start or self.catalog, self._reason == ""
+        *place, delay_s = self._origins
+        new = dict(zip(("latitude", "longitude", "depth_km"), place, strict=True))
+        new["time"] = add_seconds(self.catalog.events.time, delay_s)
+        origins = {name: np.where(relocated, new[name], getattr(start.events, name)) for name in new}
+        events = replace(start.events, **origins)
+        double_difference_s = np.median(sample_s, axis=1) if sample_s.size else (np.nan, np.nan)
         self._warn()
         return Relocation(
             start=start,
             catalog=replace(start, events=events),
             events=EventOutcomes(
-                relocated=self._reason == "",
+                relocated=relocated,
+                depth_fixed=relocated & depth_fixed,
                 reason=self._reason,
                 cluster=self._cluster,
                 start_rms_s=self._rms_s[0],

@@ -47,7 +47,7 @@ class MultiEvent(Locator):
         solver.solve_all()
         if pairs is None:
             solver.pull_in_strays()
-        return ledger.close(solver.typical_differences_s())
+        return ledger.close(solver.sample_s)
 
     def find_clusters(self, catalog: Catalog) -> Iterator[PairedPhases]:
         """Yield the rows of each cluster, largest cluster first."""

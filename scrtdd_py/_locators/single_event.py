@@ -1,0 +1,77 @@
+"""Relocate each event on its own, by double differences against a reference catalog that stays fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats
+from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._config import Profile
+from scrtdd_py._dd.anchored import Anchored, anchor
+from scrtdd_py._dd.anchored_classic import anchor_classic
+from scrtdd_py._dd.state import State
+from scrtdd_py._errors import InputError
+from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
+from scrtdd_py._locators.ledger import Ledger
+from scrtdd_py._locators.reference_catalog import ReferenceCatalog
+from scrtdd_py._progress import report_progress
+from scrtdd_py._traveltime import TravelTimes
+
+_BATCH_EVENTS = 2000
+
+
+class SingleEvent(Locator):
+    capabilities = Capabilities(
+        fixed_depth=True, distance_cutoff=True, needs_start=False, needs_reference=True
+    )
+
+    def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
+        super().__init__(profile, travel_times, reference)
+        if reference is None:
+            raise InputError("SingleEvent needs a reference catalog")
+        self._reference = ReferenceCatalog(reference, profile, travel_times)
+
+    def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
+        given, match = self._reference.with_same_stations(catalog)
+        catalog = self._reference.at_best_match(given, match) if constraints.ignore_start else given
+        fixed_depth = constraints.fixed_depth_km is not None
+        if fixed_depth:
+            depth_km = np.full(len(catalog), constraints.fixed_depth_km)
+            catalog = replace(catalog, events=replace(catalog.events, depth_km=depth_km))
+        ledger = Ledger(
+            _as_the_reference_names(catalog, self.profile), self.profile, self.travel_times, constraints
+        )
+        start = replace(ledger.start, rays=self._reference.with_same_keys(ledger.start.rays, match))
+
+        samples_s = []
+        for first in range(0, len(catalog), _BATCH_EVENTS):
+            report_progress("Relocating", first / len(catalog))
+            batch = start.of_events(np.arange(first, min(first + _BATCH_EVENTS, len(catalog))))
+            result = self._anchor(batch, fixed_depth)
+            ledger.record_anchored(result)
+            samples_s.append(self._sample_s(batch, result))
+        return ledger.close(np.hstack(samples_s), start=given, depth_fixed=fixed_depth)
+
+    def _anchor(self, start: State, fixed_depth: bool) -> Anchored:
+        solver, selection = self.profile.solver, self.profile.system.pair_selection.single_event
+        if solver.weighting == "classic":
+            return anchor_classic(start, self._reference.fixed, selection, solver, fixed_depth=fixed_depth)
+        return anchor(start, self._reference.fixed, selection, fixed_depth=fixed_depth)
+
+    def _sample_s(self, start: State, result: Anchored) -> Floats:
+        own, other = result.pairs.rays[:, ::10]
+        return np.abs(
+            np.array([start.residual_s[own], result.state.residual_s[own]])
+            - self._reference.fixed.residual_s[other]
+        )
+
+
+def _as_the_reference_names(catalog: Catalog, profile: Profile) -> Catalog:
+    """An automatic picker says P where an analyst, and so the reference, says Pg."""
+    if not (profile.automatic_origin_p or profile.automatic_origin_s):
+        return catalog
+    phase = catalog.picks.phase.copy()
+    automatic = (catalog.events.evaluation_mode != "manual")[catalog.picks.event]
+    for plain, name in (("P", profile.automatic_origin_p), ("S", profile.automatic_origin_s)):
+        phase[automatic & (catalog.picks.phase == plain)] = name or plain
+    return replace(catalog, picks=replace(catalog.picks, phase=phase))
