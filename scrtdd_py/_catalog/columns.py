@@ -48,7 +48,7 @@ class Columns:
         return cls(**{name: np.concatenate([getattr(table, name) for table in tables]) for name in names})
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __repr__(self) -> str:
         names = ", ".join(column.name for column in fields(self))

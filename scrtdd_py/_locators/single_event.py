@@ -60,10 +60,9 @@ class SingleEvent(Locator):
 
     def _sample_s(self, start: State, result: Anchored) -> Floats:
         own, other = result.pairs.rays[:, ::10]
-        return np.abs(
-            np.array([start.residual_s[own], result.state.residual_s[own]])
-            - self._reference.fixed.residual_s[other]
-        )
+        residuals_s = np.array([start.residual_s[own], result.state.residual_s[own]])
+        sizes_s: Floats = np.abs(residuals_s - self._reference.fixed.residual_s[other])
+        return sizes_s
 
 
 def _as_the_reference_names(catalog: Catalog, profile: Profile) -> Catalog:
