@@ -5,18 +5,17 @@ Numba's cache notices only changes to a kernel's own file, so a kernel calls hel
 
 import logging
 import os
-import stat
-import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import caching, event, runtime
+
+from scrtdd_py._cache import private_temporary_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -38,7 +37,7 @@ def kernel(function: Function) -> Function:
             compiled._cache = _QuickCache(function)
         except RuntimeError:
             # Neither the installation nor the home folder can be written to.
-            numba.config.CACHE_DIR = _private_temporary_folder()
+            numba.config.CACHE_DIR = str(private_temporary_folder("kernels") or "")
             compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
 
@@ -91,18 +90,6 @@ def using_threads(count: int | None) -> Iterator[None]:
 def _pool(workers: int, _process: int) -> ThreadPoolExecutor:
     # Keyed by process as well, because threads do not survive a fork.
     return ThreadPoolExecutor(workers, "kernel")
-
-
-def _private_temporary_folder() -> str:
-    """Return a folder that only this user can write to, or "": cached kernels are executable code."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"scrtdd-py-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return ""
-    private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077
-    return str(folder) if private and os.access(folder, os.W_OK) else ""
 
 
 class _QuickCache(caching.FunctionCache):  # type: ignore[misc]

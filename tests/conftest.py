@@ -17,6 +17,13 @@ def _no_seiscomp_installation(tmp_path_factory):
     """Keep the developer's own SeisComP configuration out of the tests."""
     os.environ["SEISCOMP_ROOT"] = str(tmp_path_factory.mktemp("seiscomp"))
     os.environ["SEISCOMP_LOCAL_CONFIG"] = str(tmp_path_factory.mktemp("dot-seiscomp"))
+    os.environ.pop("SEISCOMP_LOCSAT_TABLE_DIR", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Share one cache among the tests, and leave the developer's alone."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """From a profile or a velocity model to travel times."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,9 +12,14 @@ import numpy as np
 from scrtdd_py._arrays import Floats
 from scrtdd_py._config import Profile, Settings
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.locsat import locsat_folder, read_locsat_tables
+from scrtdd_py._formats.taup_cache import STANDARD_MODELS, taup_travel_times
+from scrtdd_py._formats.taup_model import is_taup_file
 from scrtdd_py._formats.velocity import checked_layers, names_a_model, read_velocity_model
 from scrtdd_py._text import FilePath, TextFile
 from scrtdd_py._traveltime import Homogeneous, Layers, TravelTimes
+
+log = logging.getLogger(__name__)
 
 LayerRows: TypeAlias = Sequence[Sequence[float]] | Floats
 VelocityModel: TypeAlias = FilePath | LayerRows
@@ -22,11 +28,15 @@ VelocityModel: TypeAlias = FilePath | LayerRows
 def load_travel_times(settings: Settings, profile: Profile, model: VelocityModel | None) -> TravelTimes:
     """Return the travel times of `model` if there is one, and otherwise those that the profile names."""
     if isinstance(model, str | os.PathLike):
-        return _layers_of_file(model)
+        return _model_of_name(model)
     if model is not None:
         return _layers_of_rows(model)
     if profile.table_type == "layered":
         return _layers_of_file(profile.table_model)
+    if profile.table_type == "libtau":
+        return taup_travel_times(profile.table_model)
+    if profile.table_type == "LOCSAT":
+        return _locsat_or_taup(profile.table_model)
     if profile.table_type == "homogeneous":
         found = settings.homogeneous(profile.table_model)
         depth_range_km = found.min_depth_km, found.max_depth_km
@@ -34,13 +44,31 @@ def load_travel_times(settings: Settings, profile: Profile, model: VelocityModel
         return Homogeneous(found.vp_km_s, found.vs_km_s, found.origin, found.radius_km, depth_range_km, name)
     raise InputError(
         f"the profile '{profile.name}' has tableType {profile.table_type}, which is not available",
-        remedy="Set tableType to homogeneous or layered, or give --velocity-model FILE (CSV: depth,vp,vs)",
+        remedy="Set tableType to LOCSAT, libtau, NLLGrid, layered or homogeneous",
     )
 
 
 def model_files(profile: Profile) -> list[FilePath]:
     """Return the files that a profile's travel times are in."""
-    return [profile.table_model] if profile.table_type == "layered" else []
+    is_file = profile.table_type == "layered" or is_taup_file(profile.table_model)
+    return [profile.table_model] if is_file else []
+
+
+def _model_of_name(model: FilePath) -> TravelTimes:
+    is_standard = str(model).lower() in STANDARD_MODELS and not Path(model).is_file()
+    return taup_travel_times(model) if is_standard or is_taup_file(model) else _layers_of_file(model)
+
+
+def _locsat_or_taup(model: str) -> TravelTimes:
+    folder = locsat_folder()
+    if folder and (tables := read_locsat_tables(folder, model)):
+        return tables
+    cause = f"there are no LOCSAT tables of {model}" + (f" in {folder}" if folder else "")
+    if model.lower() not in STANDARD_MODELS:
+        remedy = f"Set SEISCOMP_LOCSAT_TABLE_DIR to the folder that holds {model}.P and {model}.S"
+        raise InputError(cause, remedy=remedy)
+    log.warning("%s, so TauP's %s is used. SEISCOMP_LOCSAT_TABLE_DIR names their folder", cause, model)
+    return taup_travel_times(model)
 
 
 def _layers_of_file(path: FilePath) -> Layers:
