@@ -68,8 +68,17 @@ class Picks(Columns):
     channel: Texts = optional(object, "")
     # The pick's public ID, where the source has one.
     id: Texts = optional(object, "")
-    # False for an arrival that the source gives no weight. No locator uses it.
+    # False for an arrival that the source gives no weight, unless its pick is manual. No locator uses it.
     enabled: Flags = optional(bool, True)
+    # True for such a manual pick: double differences use it, as in rtDD, but FixedHypocenter does not.
+    reinstated: Flags = optional(bool, False)
+
+    @property
+    def uncertainty_s(self) -> Floats:
+        """The mean of the lower and the upper uncertainty, or the one that is given."""
+        sides = self.lower_uncertainty_s, self.upper_uncertainty_s
+        mean_s: Floats = (np.fmin(*sides) + np.fmax(*sides)) / 2
+        return mean_s
 
 
 @dataclass(frozen=True, eq=False, repr=False)

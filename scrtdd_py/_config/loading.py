@@ -17,6 +17,7 @@ from scrtdd_py._errors import InputError
 logger = logging.getLogger(__name__)
 
 _TOP_KEYS = tuple(dict(keys_of(Settings)))
+_LOCATOR_KEYS = tuple(key for key in _TOP_KEYS if key.startswith("FixedHypocenter."))
 _PROFILE_KEYS = tuple(dict(keys_of(Profile)))
 _PROFILE_GROUPS = {key.partition(".")[0].lower() for key in _PROFILE_KEYS if "." in key}
 _MODEL_KEYS = tuple(dict(keys_of(HomogeneousModel)))
@@ -100,6 +101,8 @@ def _misspelt(entry: Entry, meant: str) -> InputError:
 
 def _check_foreign_key(entry: Entry) -> None:
     """Pass over another program's key, but not over a slip of the hand in one of ours."""
+    if entry.key.lower().startswith("fixedhyp"):
+        raise _misspelt(entry, str(nearest(f"FixedHypocenter.{entry.key.partition('.')[2]}", _LOCATOR_KEYS)))
     if entry.file is not None and entry.file.name == "global.cfg":
         return
     first, _, rest = entry.key.partition(".")

@@ -25,9 +25,10 @@ from scrtdd_py._config.fields import (
     key,
     one_of,
 )
+from scrtdd_py._config.fixed_hypocenter import FixedHypocenterSettings
 
 _EARTH_RADIUS_KM = 6371.0
-_TABLE_TYPES = {name.lower(): name for name in ("homogeneous", "layered", "LOCSAT", "libtau", "NLLGrid")}
+TABLE_TYPES = {name.lower(): name for name in ("homogeneous", "layered", "LOCSAT", "libtau", "NLLGrid")}
 # Setting one of these fields of Solver asks for rtDD's numerics.
 CLASSIC_FIELDS = frozenset({"damping", "absolute_constraint", "residual_cutoff"})
 
@@ -234,6 +235,9 @@ class Profile(Section):
     system: DoubleDifferenceSystem = group("doubleDifferenceSystem", "Which differential times are formed.")
     solver: Solver = group("solver", "How they are weighted and inverted.")
     cross_correlation: CrossCorrelation = group("crossCorrelation", "Differential times from waveforms.")
+    fixed_hypocenter: FixedHypocenterSettings = Field(
+        default_factory=FixedHypocenterSettings, description="The top-level keys under FixedHypocenter."
+    )
 
     def contains(self, latitude: float, longitude: float) -> bool:
         """Say whether an epicentre, in degrees, lies in the profile's region."""
@@ -256,7 +260,7 @@ class Profile(Section):
     @field_validator("table_type")
     @classmethod
     def _usual_spelling(cls, name: str) -> str:
-        return _TABLE_TYPES.get(name.lower(), name)
+        return TABLE_TYPES.get(name.lower(), name)
 
     @field_validator("p_phases", "s_phases")
     @classmethod

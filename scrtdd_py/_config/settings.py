@@ -22,8 +22,9 @@ from scrtdd_py._config.fields import (
     group,
     key,
 )
+from scrtdd_py._config.fixed_hypocenter import FixedHypocenterSettings
 from scrtdd_py._config.places import find_path
-from scrtdd_py._config.profile import CLASSIC_FIELDS, Profile, Solver
+from scrtdd_py._config.profile import CLASSIC_FIELDS, TABLE_TYPES, Profile, Solver
 from scrtdd_py._config.spelling import retirement
 from scrtdd_py._config.syntax import Entry
 from scrtdd_py._errors import InputError
@@ -116,6 +117,7 @@ class Settings(Section):
     recordstream: OptionalText = key("recordstream", None, "The URL of the waveform source.", repr=False)
     connection: Connection = group("connection", "SeisComP's messaging.")
     performance: Performance = group("performance", "The daemon's timing and the waveform cache.")
+    fixed_hypocenter: FixedHypocenterSettings = group("FixedHypocenter", "The origin time at a known place.")
 
     _pending: Pending = PrivateAttr(default_factory=Pending)
 
@@ -132,10 +134,16 @@ class Settings(Section):
         return tuple(self._pending.profiles)
 
     def profile(self, name: str | None) -> Profile:
-        """Return the profile of that name, or for None the default one, with the overrides applied."""
-        if name is not None and name not in self._pending.profiles:
+        """Return the profile of that name, or for None the default one, with the overrides applied.
+
+        ``INTERFACE/MODEL``, such as ``libtau/ak135``, is the default one with those travel times.
+        """
+        if name is None or name in self._pending.profiles:
+            own = {} if name is None else self._pending.profiles[name]
+        elif "/" in name:
+            own = _table_entries(name)
+        else:
             raise _unknown("profile", name, self.profile_names, f"profile.{name}.tableType")
-        own = {} if name is None else self._pending.profiles[name]
         own_overrides = {key: entry for key, entry in own.items() if entry.file is None}
         entries = own | self._pending.any_profile | own_overrides
 
@@ -143,7 +151,8 @@ class Settings(Section):
         if "tableType" in entries and str(entries["tableType"].value).lower() == "layered":
             paths.append("tableModel")
         prefix, named = ("", {}) if name is None else (f"profile.{name}.", {"name": name})
-        profile = bind(Profile, _with_paths_found(entries, *paths), prefix, **named)
+        found = _with_paths_found(entries, *paths)
+        profile = bind(Profile, found, prefix, fixed_hypocenter=self.fixed_hypocenter, **named)
         _warn_of_unused_keys(profile, entries)
         return profile
 
@@ -153,6 +162,14 @@ class Settings(Section):
         if model not in models:
             raise _unknown("homogeneous model", model, tuple(models), f"{prefix}P-velocity")
         return bind(HomogeneousModel, models[model], prefix)
+
+
+def _table_entries(name: str) -> dict[str, Entry]:
+    interface, _, model = map(str.strip, name.partition("/"))
+    if interface.lower() not in TABLE_TYPES or not model:
+        remedy = f"Write INTERFACE/MODEL, such as libtau/ak135, with one of {', '.join(TABLE_TYPES.values())}"
+        raise InputError(f"there is no profile '{name}'", remedy=remedy)
+    return {key: Entry(key, text, text) for key, text in (("tableType", interface), ("tableModel", model))}
 
 
 def _unknown(kind: str, name: str, known: tuple[str, ...], example: str) -> InputError:

@@ -26,7 +26,7 @@ _RETIRED = {
 GENERAL_GROUPS = frozenset(
     {
         *("amplitudes", "cityXML", "client", "commands", "configModule", "connection", "core", "database"),
-        *("datacenterID", "FixedHypocenter", "inventory", "loadCities", "loadRegions", "logging"),
+        *("datacenterID", "inventory", "loadCities", "loadRegions", "logging"),
         *("magnitudes", "meta", "organization", "plugins", "populateCIVersionAttribute", "processing"),
         *("publicIDPattern", "recordstream", "scripts", "ttt"),
     }

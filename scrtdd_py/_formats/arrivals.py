@@ -1,6 +1,7 @@
 """What the XML formats say of an origin's arrivals: where the stations are, and how they surround it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,14 @@ class Quality(Columns):
     minimum_distance_deg: Floats = required(float)
     median_distance_deg: Floats = required(float)
     maximum_distance_deg: Floats = required(float)
+
+
+def pick_use(*, weighted: Flags, manual: Flags) -> dict[str, Any]:
+    """Return the columns of `Picks` that say which arrivals count.
+
+    As in rtDD, an analyst's pick counts even where the first location did without it.
+    """
+    return {"enabled": weighted | manual, "reinstated": manual & ~weighted}
 
 
 def pick_paths(catalog: Catalog) -> Paths:

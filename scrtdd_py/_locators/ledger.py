@@ -1,12 +1,15 @@
 """Keep account of every event and pick while a locator works on parts of a catalog."""
 
 import logging
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, add_seconds, sum_by
+from scrtdd_py._arrays import Floats, Ints, Texts, add_seconds, sum_by
 from scrtdd_py._catalog import Catalog, EventOutcomes, PairedPhases, PickOutcomes, Relocation
+from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.anchored import Anchored
 from scrtdd_py._dd.selection import Unused, select_rays
@@ -69,6 +72,18 @@ class Ledger:
         picked = self.start.rays.picked
         self._start_s[self.start.rays.columns.pick[picked]] = self.start.residual_s[picked]
 
+    def copy(self) -> Self:
+        """Return a ledger in which entries can be made without changing this one."""
+        other = copy(self)
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        vars(other).update({name: array.copy() for name, array in arrays.items()})
+        return other
+
+    def origins(self) -> tuple[Places, Floats]:
+        """Return the events' places and delays as entered so far, in the order of `start`."""
+        *place, delay_s = self._origins.take(self.start.rays.events, axis=1)
+        return Places(*place), delay_s
+
     def leave(self, events: Ints, reason: str) -> None:
         """Note why these events, given as rows of the catalog, stay where they are."""
         self._reason[events] = reason
@@ -111,11 +126,11 @@ class Ledger:
         self.record(result.state.of_events(found), unused[rows], result.pick_weights[rows], cluster)
 
     def close(
-        self, sample_s: Floats, start: Catalog | None = None, *, depth_fixed: bool = False
+        self, before_s: Floats, after_s: Floats, start: Catalog | None = None, *, depth_fixed: bool = False
     ) -> Relocation:
         """Return the result, and warn of what the user may want to mend.
 
-        `sample_s` has the sizes of some double differences before and after, in two rows. `start` is the
+        `before_s` and `after_s` are the sizes of some double differences. `start` is the
         catalog as it was given, if the locator set out from other places.
         """
         start, relocated = start or self.catalog, self._reason == ""
@@ -124,8 +139,10 @@ class Ledger:
         new["time"] = add_seconds(self.catalog.events.time, delay_s)
         origins = {name: np.where(relocated, new[name], getattr(start.events, name)) for name in new}
         events = replace(start.events, **origins)
-        double_difference_s = np.median(sample_s, axis=1) if sample_s.size else (np.nan, np.nan)
-        self._warn()
+        double_difference_s = [
+            float(np.median(sizes_s)) if len(sizes_s) else np.nan for sizes_s in (before_s, after_s)
+        ]
+        warn_of_unused(start, self._unused, self._reason)
         return Relocation(
             start=start,
             catalog=replace(start, events=events),
@@ -150,26 +167,28 @@ class Ledger:
             final_double_difference_s=double_difference_s[1],
         )
 
-    def _warn(self) -> None:
-        events, picks, stations = self.catalog.events, self.catalog.picks, self.catalog.stations
 
-        for reason, text in _PICK_WARNINGS.items():
-            rows = np.flatnonzero(self._unused == reason)
-            if not len(rows):
-                continue
-            if reason == Unused.UNKNOWN_STATION:
-                names = sorted(stations.label[np.unique(picks.station[rows])])
-            elif reason == Unused.PHASE_NOT_IN_PROFILE:
-                names = sorted(set(picks.phase[rows]))
-            else:
-                some = picks.take(rows[: _EXAMPLES + 1])
-                names = list(
-                    some.phase + " at " + stations.label[some.station] + " of event " + events.id[some.event]
-                )
-            _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names))
-        for cause in sorted(set(self._reason.tolist()) - {""}):
-            ids = events.id[self._reason == cause]
-            _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(list(ids)))
+def warn_of_unused(catalog: Catalog, unused: Ints, reasons: Texts) -> None:
+    """Warn once for each fault among the picks' `Unused` codes, and each reason why events stayed."""
+    events, picks, stations = catalog.events, catalog.picks, catalog.stations
+
+    for reason, text in _PICK_WARNINGS.items():
+        rows = np.flatnonzero(unused == reason)
+        if not len(rows):
+            continue
+        if reason == Unused.UNKNOWN_STATION:
+            names = sorted(stations.label[np.unique(picks.station[rows])])
+        elif reason == Unused.PHASE_NOT_IN_PROFILE:
+            names = sorted(set(picks.phase[rows]))
+        else:
+            some = picks.take(rows[: _EXAMPLES + 1])
+            names = list(
+                some.phase + " at " + stations.label[some.station] + " of event " + events.id[some.event]
+            )
+        _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names))
+    for cause in sorted(set(reasons.tolist()) - {""}):
+        ids = events.id[reasons == cause]
+        _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(list(ids)))
 
 
 def _count(number: int, noun: str) -> str:

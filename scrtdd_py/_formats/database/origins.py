@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Executable, bindparam, func, select
 from scrtdd_py._catalog import Catalog, Events, Picks
 from scrtdd_py._catalog.inventory import Codes, unplaced_stations
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.arrivals import pick_use
 from scrtdd_py._formats.database.address import Address
 from scrtdd_py._formats.database.schema import Table, columns_of, times
 
@@ -146,8 +147,7 @@ def _read_picks(
             upper_uncertainty_s=np.where(np.isnan(symmetric), np.array(upper, float), symmetric),
             channel=np.array(list(map(intern, channel)), object),
             id=np.array(id, object),
-            # As in rtDD, an analyst's pick counts even where the first location did without it.
-            enabled=~unused | (np.array(mode, object) == "manual"),
+            **pick_use(weighted=~unused, manual=np.array(mode, object) == "manual"),
         )
         parts.append(picks.take(order))
     _report(address, "arrivals left out because their picks are not in the database", missing)

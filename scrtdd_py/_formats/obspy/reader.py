@@ -15,6 +15,7 @@ from scrtdd_py._arrays import Texts, Times
 from scrtdd_py._catalog import Catalog, Events, Picks
 from scrtdd_py._catalog.inventory import unplaced_stations
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.arrivals import pick_use
 from scrtdd_py._formats.obspy.identifiers import own_text, public_id
 from scrtdd_py._formats.obspy.quiet import quietly, unreadable
 from scrtdd_py._formats.xml import read_checked, root_of
@@ -105,7 +106,8 @@ def _convert(obspy_catalog: Any, source: FilePath) -> Catalog:
     for reason, names in left_out.items():
         log.warning("%s: %d %s; the first is %s", source, len(names), reason, names[0])
 
-    number, picks, phases, enabled = ([row[column] for row in rows] for column in range(4))
+    number, picks, phases, weighted = ([row[column] for row in rows] for column in range(4))
+    manual = [pick.evaluation_mode == "manual" and pick.evaluation_status != "rejected" for pick in picks]
     streams = [pick.waveform_id for pick in picks]
     stations, station = unplaced_stations(
         (stream.network_code or "", stream.station_code, (stream.location_code or "").replace("--", ""))
@@ -120,7 +122,7 @@ def _convert(obspy_catalog: Any, source: FilePath) -> Catalog:
         upper_uncertainty_s=np.array([_uncertainty_s(pick, "upper_uncertainty") for pick in picks], float),
         channel=np.array([stream.channel_code or "" for stream in streams], object),
         id=np.array([public_id(pick.resource_id) for pick in picks], object),
-        enabled=np.array(enabled),
+        **pick_use(weighted=np.array(weighted, bool), manual=np.array(manual, bool)),
     )
     return Catalog(_events(events, origins), table, stations)
 
@@ -134,7 +136,7 @@ def _preferred(candidates: list[Any], resource_id: Any) -> Any:
 def _arrivals(
     event: Any, origin: Any, all_picks: dict[str, Any], left_out: dict[str, list[str]]
 ) -> list[tuple[Any, str, bool]]:
-    """Return each pick of an origin, with its phase and whether it is enabled."""
+    """Return each pick of an origin, with its phase and whether it has weight."""
     own = {str(pick.resource_id): pick for pick in event.picks}
     if origin.arrivals:
         named = [(str(one.pick_id), one.phase, one.time_weight != 0) for one in origin.arrivals]
@@ -145,14 +147,14 @@ def _arrivals(
     else:
         named = [(name, "", pick.evaluation_status != "rejected") for name, pick in own.items()]
     rows = []
-    for name, phase, enabled in named:
+    for name, phase, weighted in named:
         pick = own.get(name, all_picks.get(name))
         if pick is None:
             left_out["arrival(s) are left out, as their picks are not included"].append(name)
         elif pick.time is None or pick.waveform_id is None or not pick.waveform_id.station_code:
             left_out["pick(s) are left out, as they have no time or no station"].append(name)
         else:
-            rows.append((pick, str(phase or pick.phase_hint or ""), enabled))
+            rows.append((pick, str(phase or pick.phase_hint or ""), weighted))
     return rows
 
 

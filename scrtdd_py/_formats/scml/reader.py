@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
 from scrtdd_py._catalog.columns import TIME
-from scrtdd_py._catalog.inventory import place_stations, unplaced_stations
+from scrtdd_py._catalog.inventory import place_stations, stations_at, unplaced_stations
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.arrivals import pick_use
 from scrtdd_py._formats.scml.contents import NO_TIME, Contents, Event, Origin
 from scrtdd_py._formats.scml.notices import warn
 from scrtdd_py._formats.xml import Source
@@ -160,26 +162,18 @@ def _picks(contents: Contents, chosen: list[str]) -> tuple[Picks, Stations]:
         upper_uncertainty_s=table["upper"].copy(),
         channel=np.array([codes[3] for codes in streams], object)[stream],
         id=np.array(ids, object)[found],
-        # As in rtDD, an analyst's pick counts even where the first location did without it.
-        enabled=np.array([used for origin in origins for used in origin.weighted], bool)[found]
-        | table["manual"],
+        **pick_use(
+            weighted=np.array([used for origin in origins for used in origin.weighted], bool)[found],
+            manual=table["manual"],
+        ),
     ), stations
 
 
 def _inventory(contents: Contents) -> Stations:
-    network, code, location, latitude, longitude, elevation_m, start, end = np.array(
-        contents.sensors, object
-    ).T
-    stations = Stations(
-        network=network,
-        code=code,
-        location=location,
-        latitude=latitude,
-        longitude=longitude,
-        elevation_m=elevation_m,
-        start_time=start.astype(np.int64).view(TIME),
-        end_time=end.astype(np.int64).view(TIME),
-    )
+    sensors = np.array(contents.sensors, object)
+    start, end = sensors[:, 6:].T.astype(np.int64, order="C").view(TIME)
+    stations = stations_at(sensors[:, :3].tolist(), sensors[:, 3:6].astype(float))
+    stations = replace(stations, start_time=start, end_time=end)
     lacking = dict.fromkeys(stations.label[~stations.placed])
     warn(contents.name, "station", "with no latitude, longitude or elevation", lacking)
     return stations
