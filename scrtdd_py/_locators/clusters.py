@@ -17,6 +17,7 @@ from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.observations import Observations
 from scrtdd_py._dd.reference import Reference
 from scrtdd_py._dd.selection import Unused
+from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import double_differences
 from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger
 from scrtdd_py._progress import report_progress
@@ -32,13 +33,18 @@ Diagnostics = Callable[[ClusterDiagnostics], None]
 
 
 class ClusterSolver:
-    """Events are numbered as in `ledger.start`, and clusters from 1."""
+    """Events are numbered as in `start`, and clusters from 1."""
 
     def __init__(
-        self, profile: Profile, ledger: Ledger, observations: Observations, diagnostics: Diagnostics | None
+        self,
+        profile: Profile,
+        ledger: Ledger,
+        start: State,
+        observations: Observations,
+        diagnostics: Diagnostics | None,
     ) -> None:
         self._profile, self._ledger, self._observations = profile, ledger, observations
-        self._diagnostics = diagnostics
+        self._start, self._diagnostics = start, diagnostics
         self._clusters = dict(enumerate(observations.clusters(), 1))
         self._cluster_of = np.zeros(len(ledger.catalog), np.int32)
         for number, events in self._clusters.items():
@@ -56,7 +62,7 @@ class ClusterSolver:
 
     def pull_in_strays(self) -> None:
         """Give events with too few neighbours a second chance: they may only have started far off."""
-        start, system = self._ledger.start, self._profile.system
+        start, system = self._start, self._profile.system
         enough_picks = start.rays.pick_counts >= system.event_filtering.min_phases
         strays = np.flatnonzero((self._cluster_of == 0) & enough_picks)
         if not len(strays) or not self._solved:
@@ -97,11 +103,11 @@ class ClusterSolver:
                 self._solve_or_leave(batch[len(batch) // 2 :])
                 return
             _log.warning("Cluster %d could not be solved: %s", batch[0], error)
-            self._ledger.leave(self._ledger.start.rays.events[events], SOLVE_FAILED)
+            self._ledger.leave(self._start.rays.events[events], SOLVE_FAILED)
         self._events_done += len(events)
 
     def _solve(self, batch: list[int], events: Ints) -> None:
-        solver, catalog, start = self._profile.solver, self._ledger.catalog, self._ledger.start
+        solver, catalog, start = self._profile.solver, self._ledger.catalog, self._start
         observations = self._observations.among(events, start.rays.start)
         start, cluster = start.of_events(events), self._cluster_of[events]
         adaptive = Adaptive(start, observations, cluster) if solver.weighting == "adaptive" else None
@@ -133,7 +139,7 @@ class ClusterSolver:
         self, batch: list[int], initial: DoubleDifferences, final: DoubleDifferences, log: list[str]
     ) -> None:
         assert self._diagnostics
-        cluster = self._cluster_of[ranks(self._ledger.start.rays.events)[initial.first_event]]
+        cluster = self._cluster_of[ranks(self._start.rays.events)[initial.first_event]]
         for number in batch:
             before, after = initial.take(cluster == number), final.take(cluster == number)
             self._diagnostics(ClusterDiagnostics(number=number, initial=before, final=after, log=tuple(log)))

@@ -1,9 +1,14 @@
 """Relocate all events of a catalog relative to each other (Waldhauser & Ellsworth, 2000)."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from scrtdd_py._arrays import Floats
 from scrtdd_py._catalog import Catalog, DifferentialTimes, PairedPhases, Relocation
+from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.correlations import correlations_from, with_usual_sign
 from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.observations import Correlations, Observations
@@ -14,6 +19,11 @@ from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, L
 from scrtdd_py._locators.clusters import ClusterSolver, Diagnostics
 from scrtdd_py._locators.ledger import Ledger
 from scrtdd_py._progress import report_progress
+
+_log = logging.getLogger(__name__)
+
+_MOST_NEW_CHOICES = 2
+_FAR_OFF_KM = 1.0
 
 
 class MultiEvent(Locator):
@@ -43,11 +53,31 @@ class MultiEvent(Locator):
             )
             correlations = correlations_from(signed, start, picks, profile)
 
-        solver = ClusterSolver(profile, ledger, Observations(picks, correlations), diagnostics)
-        solver.solve_all()
-        if pairs is None:
-            solver.pull_in_strays()
-        return ledger.close(solver.sample_s)
+        def solve(start: State, picks: Pairs, diagnostics: Diagnostics | None) -> tuple[Ledger, Floats]:
+            filled = ledger.copy()
+            solver = ClusterSolver(profile, filled, start, Observations(picks, correlations), diagnostics)
+            solver.solve_all()
+            if pairs is None:
+                solver.pull_in_strays()
+            return filled, solver.sample_s
+
+        if pairs is not None or profile.solver.weighting == "classic":
+            filled, sample_s = solve(start, picks, diagnostics)
+            return filled.close(sample_s[0], sample_s[1])
+        filled, sample_s = solve(start, picks, None)
+        before_s = sample_s[0]
+        for _ in range(_MOST_NEW_CHOICES):
+            places, delay_s = filled.origins()
+            if not _were_reshuffled(picks, start.places, places):
+                break
+            _log.info("The events moved away from their neighbours, which are now chosen again")
+            start = State.at(start.rays, self.travel_times, places, delay_s)
+            picks = self._choose_pairs(start)
+            filled, sample_s = solve(start, picks, None)
+        if diagnostics:
+            # Only now is it known which solve is the last. Repeating it costs less than writing its rows.
+            solve(start, picks, diagnostics)
+        return filled.close(before_s, sample_s[1])
 
     def find_clusters(self, catalog: Catalog) -> Iterator[PairedPhases]:
         """Yield the rows of each cluster, largest cluster first."""
@@ -60,3 +90,13 @@ class MultiEvent(Locator):
         system = self.profile.system
         neighbourhood = Neighbourhood(start.rays, start.places, system)
         return neighbourhood.pair_among_themselves(neighbourhood.rules(system.pair_selection.multi_event))
+
+
+def _were_reshuffled(pairs: Pairs, before: Places, after: Places) -> bool:
+    """Say whether neighbours moved so far, relative to each other, that they were chosen by chance."""
+    if not len(pairs):
+        return False
+    first, second = pairs.events[:: len(pairs) // 10_000 + 1].T
+    moves_km = after.cartesian_km - before.cartesian_km
+    relative_km = np.median(np.linalg.norm(moves_km[first] - moves_km[second], axis=1))
+    return bool(relative_km > max(_FAR_OFF_KM, np.median(after.distance_km(after, first, second))))

@@ -50,7 +50,8 @@ class SingleEvent(Locator):
             result = self._anchor(batch, fixed_depth)
             ledger.record_anchored(result)
             samples_s.append(self._sample_s(batch, result))
-        return ledger.close(np.hstack(samples_s), start=given, depth_fixed=fixed_depth)
+        before_s, after_s = np.hstack(samples_s)
+        return ledger.close(before_s, after_s, start=given, depth_fixed=fixed_depth)
 
     def _anchor(self, start: State, fixed_depth: bool) -> Anchored:
         solver, selection = self.profile.solver, self.profile.system.pair_selection.single_event

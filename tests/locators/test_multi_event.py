@@ -150,3 +150,9 @@ def test_events_that_all_start_at_one_point_spread_out(scene):
         catalog, events=with_places(catalog.events, Places.of_events(truth).take(np.zeros(60, int)))
     )
     assert np.median(relative_errors_m(relocated(scene, start).catalog.events, truth)) < 200
+
+
+def test_neighbours_are_chosen_again_when_the_start_is_kilometres_off(scene, result):
+    rough = synthesize(300, 2, Errors(start_km=2, start_s=0.3))
+    errors = [relative_errors_m(run.catalog.events, scene.truth) for run in (relocated(rough), result)]
+    assert np.percentile(errors[0], 90) < 1.25 * np.percentile(errors[1], 90)
