@@ -74,6 +74,11 @@ class Picks(Columns):
     reinstated: Flags = optional(bool, False)
 
     @property
+    def weighted(self) -> Flags:
+        """Whether the source gives each arrival any weight."""
+        return self.enabled & ~self.reinstated
+
+    @property
     def uncertainty_s(self) -> Floats:
         """The mean of the lower and the upper uncertainty, or the one that is given."""
         sides = self.lower_uncertainty_s, self.upper_uncertainty_s

@@ -106,7 +106,7 @@ class FixedHypocenter(Locator):
             distance_km[known] = bearings(*rays)[:, 3]
             unused[distance_km > constraints.max_distance_km] = Unused.BEYOND_THE_DISTANCE_LIMIT
         unused[~known] = Unused.UNKNOWN_STATION
-        unused[~picks.enabled | picks.reinstated] = Unused.ZERO_WEIGHT_IN_THE_SOURCE
+        unused[~picks.weighted] = Unused.ZERO_WEIGHT_IN_THE_SOURCE
         return travel_s, unused
 
     def _pick_errors_s(self, catalog: Catalog) -> Floats:

@@ -79,7 +79,7 @@ class _Origins:
             self._weight = np.where(used, np.nan_to_num(source.picks.weight, nan=1), 0)
             self._residual_s, self._rms_s = source.picks.final_residual_s, source.events.final_rms_s
         else:
-            self._catalog, used = source, source.picks.enabled
+            self._catalog, used = source, source.picks.weighted
             self._weight = used.astype(float)
             self._residual_s, self._rms_s = np.full(len(used), np.nan), np.full(len(source), np.nan)
         self._paths = pick_paths(self._catalog)
@@ -199,4 +199,5 @@ class _Builder:
             time_errors=self.qml.QuantityError(**errors),
             waveform_id=self.qml.WaveformStreamID(*codes, picks.channel[row] or None),
             phase_hint=picks.phase[row] or None,
+            evaluation_mode="manual" if picks.reinstated[row] else None,
         )

@@ -11,6 +11,7 @@ from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.public_ids import PublicIds
 
 _BLOCK_PICKS = 20_000
+_MANUAL = markup.text("evaluationMode", "manual")
 
 
 def picks_xml(catalog: Catalog, pick_ids: Texts, wanted: Flags) -> Iterator[str]:
@@ -22,13 +23,16 @@ def picks_xml(catalog: Catalog, pick_ids: Texts, wanted: Flags) -> Iterator[str]
             *map(markup.escaped, (stations.network, stations.code, stations.location)), strict=True
         )
     ]
+    # Only as a manual one is a pick of weight 0 enabled when it is read back.
+    modes = dict.fromkeys(markup.escaped(pick_ids[catalog.picks.reinstated]), _MANUAL)
     every_row = np.flatnonzero(wanted)
     for start in range(0, len(every_row), _BLOCK_PICKS):
         rows = every_row[start : start + _BLOCK_PICKS]
         picks = catalog.picks.take(rows)
         yield "".join(
             f'<pick publicID="{name}"><time><value>{time}</value>{lower}{upper}</time>'
-            f'<waveformID {sensors[station]} channelCode="{channel}"/><phaseHint>{phase}</phaseHint></pick>\n'
+            f'<waveformID {sensors[station]} channelCode="{channel}"/><phaseHint>{phase}</phaseHint>'
+            f"{modes.get(name, '')}</pick>\n"
             for name, time, lower, upper, station, channel, phase in zip(
                 markup.escaped(pick_ids[rows]),
                 markup.times(picks.time),
@@ -49,7 +53,7 @@ class Origins:
         self._ids, self._creation_info = ids, creation_info
         self._relocation = result if isinstance(result, Relocation) else None
         self._catalog = catalog = result.catalog if isinstance(result, Relocation) else result
-        self._used = catalog.picks.enabled
+        self._used = catalog.picks.weighted
         self._weight, self._residual_s = self._used.astype(float), np.full(len(catalog.picks), np.nan)
         if isinstance(result, Relocation):
             moved, picks = result.events.relocated[catalog.picks.event], result.picks
