@@ -64,7 +64,7 @@ class TextFile:
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
-        self._rest = _utf8(_whole_lines(_narrowed(read_blocks(path), path), path), path)
+        self._rest = _utf8(_whole_lines(narrowed(read_blocks(path), path), path), path)
         self.head = next(self._rest, b"")
 
     def __iter__(self) -> Iterator[bytes]:
@@ -117,10 +117,24 @@ def first_bytes(path: FilePath) -> bytes:
 def read_blocks(path: FilePath) -> Generator[bytes, None, None]:
     """Yield a file's bytes, unpacked if it is gzipped."""
     with _opened(path) as file:
-        if file.peek(2).startswith(b"\x1f\x8b"):
-            yield from _unpacked(file, path)
-        else:
-            yield from iter(lambda: file.read(BLOCK_BYTES), b"")
+        yield from blocks_of(file, path)
+
+
+def blocks_of(file: io.BufferedReader, name: FilePath) -> Iterator[bytes]:
+    """Yield an open file's bytes, unpacked if it is gzipped. `name` is for messages."""
+    if not file.peek(2).startswith(b"\x1f\x8b"):
+        yield from iter(lambda: file.read(BLOCK_BYTES), b"")
+        return
+    try:
+        yield from _unpacked(file, name)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is damaged or cut short", file=name, remedy="Copy it again") from None
+
+
+def starts_as_xml(start: bytes) -> bool:
+    """Whether a file's first block starts with markup, in any encoding."""
+    # Without its zero bytes, UTF-16 spells markup as UTF-8 does.
+    return bool(re.match(rb"[\xef\xbb\xbf\xfe\xff\s]*<[?!A-Za-z_]", start.replace(b"\0", b"")))
 
 
 @contextmanager
@@ -137,8 +151,6 @@ def _opened(path: FilePath) -> Iterator[io.BufferedReader]:
         raise InputError("no such file", file=path, remedy="Check the name and the folder") from None
     except IsADirectoryError:
         raise InputError("this is a folder, not a file", file=path, remedy="Name a file in it") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the gzip data is damaged or cut short", file=path, remedy="Copy it again") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from None
 
@@ -181,7 +193,7 @@ def _wide_encoding(start: bytes) -> str | None:
     return _ZERO_PATTERNS.get((first, second, third, fourth))
 
 
-def _narrowed(blocks: Iterator[bytes], path: FilePath) -> Iterator[bytes]:
+def narrowed(blocks: Iterator[bytes], path: FilePath) -> Iterator[bytes]:
     """Turn UTF-16 and UTF-32 into UTF-8, and pass the rest on."""
     first = next(blocks, b"")
     for signature, kind in _BINARY_KINDS.items():

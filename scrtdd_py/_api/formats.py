@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.hypodd import HYPODD_FILES, write_hypodd
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.table_writer import write_table
 from scrtdd_py._formats.triplet_writer import TRIPLET_FILES, tables_of
@@ -36,15 +37,21 @@ class Credit(NamedTuple):
 
 @dataclass(frozen=True)
 class OutputFormat:
-    """`write` takes a prefix for the `names`, which are the files that give the catalog back.
+    """`write` takes a prefix for its files' names. The `catalog_names` give the catalog back.
 
     `station_names` belong to those where they exist: they are not always written.
     """
 
-    names: tuple[str, ...]
+    catalog_names: tuple[str, ...]
     write: Callable[[Result, OutputFolder, str, Credit], None]
     keeps_disabled_picks: bool
     station_names: tuple[str, ...] = ()
+    other_names: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The files that no input may be named as."""
+        return (*self.catalog_names, *self.other_names)
 
 
 def _write_csv(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
@@ -60,14 +67,13 @@ def _write_parquet(result: Result, output: OutputFolder, prefix: str, _: Credit)
 
 
 def _write_scml(result: Result, output: OutputFolder, prefix: str, credit: Credit) -> None:
-    from scrtdd_py._formats.scml import markup, write_scml
-    from scrtdd_py._formats.scml.inventory_writer import inventory_xml
+    from scrtdd_py._formats.scml import write_scml, write_scml_inventory
 
     with output.path(prefix + _SCML).open("wb") as file:
         write_scml(result, file, agency_id=credit.agency_id, author=credit.author)
     if isinstance(result, Relocation):  # its document is for scdb, and so has no inventory
-        stations = [markup.DOCUMENT_START, *inventory_xml(result.catalog, "relocation"), markup.DOCUMENT_END]
-        output.path(prefix + _SCML_STATIONS).write_bytes("".join(stations).encode())
+        with output.path(prefix + _SCML_STATIONS).open("wb") as file:
+            write_scml_inventory(result.catalog, file)
 
 
 def _write_quakeml(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
@@ -82,8 +88,6 @@ def _write_quakeml(result: Result, output: OutputFolder, prefix: str, _: Credit)
 
 
 def _write_hypodd(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
-    from scrtdd_py._formats.hypodd import write_hypodd
-
     write_hypodd(result, output, prefix)
 
 
@@ -93,7 +97,9 @@ FORMATS = {
     "quakeml": OutputFormat(
         (_QUAKEML,), _write_quakeml, keeps_disabled_picks=True, station_names=(_QUAKEML_STATIONS,)
     ),
-    "hypodd": OutputFormat(("phase.pha", "station.dat"), _write_hypodd, keeps_disabled_picks=True),
+    "hypodd": OutputFormat(
+        ("phase.pha", "station.dat"), _write_hypodd, keeps_disabled_picks=True, other_names=HYPODD_FILES
+    ),
     "parquet": OutputFormat(_PARQUET_FILES, _write_parquet, keeps_disabled_picks=False),
 }
 
@@ -133,4 +139,4 @@ def folder_files(folder: Path) -> list[Path]:
 
 def _files(entry: OutputFormat, folder: Path, prefix: str) -> list[Path]:
     stations = filter(os.path.lexists, (folder / (prefix + name) for name in entry.station_names))
-    return [*(folder / (prefix + name) for name in entry.names), *stations]
+    return [*(folder / (prefix + name) for name in entry.catalog_names), *stations]

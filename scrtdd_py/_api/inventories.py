@@ -68,9 +68,9 @@ def read_station_file(source: Source) -> Stations:
 
         return read_stationxml(source.path)
     if source.format == "hypodd":
-        from scrtdd_py._formats.hypodd.reader import _read_stations
+        from scrtdd_py._formats.hypodd import read_hypodd_stations
 
-        stations = _read_stations(TextFile(source.path))
+        stations = read_hypodd_stations(TextFile(source.path))
         return replace(stations, location=np.where(stations.location == "", ANY_LOCATION, stations.location))
     return read_stations(source.table)
 

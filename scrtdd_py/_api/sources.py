@@ -18,7 +18,7 @@ from scrtdd_py._api.inventories import (
 from scrtdd_py._api.paths import expanded
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.detection import Source, detect
+from scrtdd_py._formats.detection import Source
 from scrtdd_py._formats.origin_list import ORIGIN, read_origin_list
 from scrtdd_py._formats.plausibility import check_catalog
 from scrtdd_py._formats.triplet import read_triplet
@@ -42,8 +42,6 @@ class CatalogReader:
 
     def read(self, sources: Sequence[Source]) -> Catalog:
         """Read the one catalog that these files make up."""
-        if self._lacks_station_dat(sources):
-            return replace(self, inventory=None).read([*sources, detect(self._inventory)])
         own, beside = _split(sources)
         if self._is_origin_list(sources, own):
             catalog = self._look_up(own[0])
@@ -83,11 +81,6 @@ class CatalogReader:
     @cached_property
     def _ep(self) -> FilePath | None:
         return None if self.ep is None else rereadable(expanded(self.ep))
-
-    def _lacks_station_dat(self, sources: Sequence[Source]) -> bool:
-        """Whether the inventory is the station file that hypoDD's events have to be read with."""
-        kinds = {(source.format, source.content) for source in sources}
-        return kinds == {("hypodd", "events")} and bool(files_behind(self.inventory))
 
     def _is_origin_list(self, sources: Sequence[Source], own: Sequence[Source]) -> bool:
         if len(own) == 1 and own[0].content == "origins":

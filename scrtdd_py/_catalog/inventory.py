@@ -1,17 +1,25 @@
 """Give picks their stations' coordinates. An inventory is a table of stations, one row per epoch."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints
+from scrtdd_py._arrays import Floats, Ints
 from scrtdd_py._catalog.catalog import Catalog, Stations
 
 Codes = tuple[str, str, str]
 # The location code of an inventory's row that stands for a whole station.
 ANY_LOCATION = "*"
+
+
+def stations_at(codes: Sequence[Codes], places: Floats) -> Stations:
+    """Return stations from their codes and from rows of latitude, longitude and elevation in m."""
+    network, code, location = np.array(codes, object).reshape(-1, 3).T
+    latitude, longitude, elevation_m = places.T.copy()
+    unplaced = Stations(network=network, code=code, location=location)
+    return replace(unplaced, latitude=latitude, longitude=longitude, elevation_m=elevation_m)
 
 
 def unplaced_stations(codes: Iterable[Codes]) -> tuple[Stations, Ints]:

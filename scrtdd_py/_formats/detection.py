@@ -9,7 +9,7 @@ from scrtdd_py._formats.header import find_header
 from scrtdd_py._formats.origin_list import ORIGIN
 from scrtdd_py._formats.table import DelimitedFile, TableFile
 from scrtdd_py._formats.triplet import REQUIRED_COLUMNS, clear_kind, named_columns
-from scrtdd_py._text import FilePath, first_bytes, rereadable
+from scrtdd_py._text import FilePath, first_bytes, rereadable, starts_as_xml
 
 # "other" is left to ObsPy.
 Format: TypeAlias = Literal["table", "scml", "xml", "hypodd", "other"]
@@ -43,10 +43,8 @@ def detect(path: FilePath) -> Source:
         from scrtdd_py._formats.parquet import ParquetFile
 
         return _table(ParquetFile(path))
-    # Without its zero bytes, UTF-16 spells markup as UTF-8 does.
-    markup = start.replace(b"\0", b"")
-    if re.match(rb"[\xef\xbb\xbf\xfe\xff\s]*<[?!A-Za-z]", markup):
-        return _xml(path, markup)
+    if starts_as_xml(start):
+        return _xml(path, start)
     return _text(DelimitedFile(path))
 
 
@@ -69,9 +67,8 @@ def _text(file: DelimitedFile) -> Source:
 
     if kind := kind_of(file.text.head):
         return Source(file.path, "hypodd", "stations" if kind == "stations" else "events", file)
-    if not re.search(
-        rb"[ \t,;]", file.text.head.strip()
-    ):  # IDs without the header, which reading will ask for
+    # IDs without the header, which reading will ask for.
+    if not re.search(rb"[ \t,;]", file.text.head.strip()):
         return Source(file.path, "table", "origins", file)
     return Source(file.path, "other", "events", file)
 
@@ -81,6 +78,7 @@ def _xml(path: FilePath, start: bytes) -> Source:
 
     _, root = root_of(path) or ("", "")
     if root == "seiscomp":
-        parts = set(re.findall(rb"<(?:[\w.-]+:)?(Inventory|EventParameters)\b", start))
+        markup = start.replace(b"\0", b"")  # as it may be UTF-16
+        parts = set(re.findall(rb"<(?:[\w.-]+:)?(Inventory|EventParameters)\b", markup))
         return Source(path, "scml", "stations" if parts == {b"Inventory"} else "events")
     return Source(path, "xml", "stations" if root == "FDSNStationXML" else "events")

@@ -13,6 +13,7 @@ from scrtdd_py._text import STANDARD_INPUT, FilePath
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another output folder",
+    errno.EFBIG: "Raise the limit on file size (ulimit -f), or choose an output folder on another disk",
     errno.EDQUOT: "Free some of your quota, or choose another output folder",
 }
 

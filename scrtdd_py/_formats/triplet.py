@@ -10,7 +10,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
-from scrtdd_py._catalog.inventory import Codes, unplaced_stations
+from scrtdd_py._catalog.inventory import Codes, stations_at, unplaced_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.column_types import Column, Number, Text, Time
 from scrtdd_py._formats.matching import event_rows, station_codes, station_rows
@@ -203,18 +203,8 @@ def _stations(table: Table) -> Stations:
             remedy = "Keep one, or give a station that moved the columns startTime and endTime"
             raise table.error(row, cause, remedy)
     rows = list(first_row.values())
-    network, code, location = np.array([key[0] for key in first_row], object).reshape(-1, 3).T
-    latitude, longitude, elevation_m = places[rows].T.copy()
-    return Stations(
-        network=network,
-        code=code,
-        location=location,
-        latitude=latitude,
-        longitude=longitude,
-        elevation_m=elevation_m,
-        start_time=start[rows],
-        end_time=end[rows],
-    )
+    stations = stations_at([key[0] for key in first_row], places[rows])
+    return replace(stations, start_time=start[rows], end_time=end[rows])
 
 
 def _pick_stations(known: Stations, phases: Table) -> tuple[Stations, Ints]:

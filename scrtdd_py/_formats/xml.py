@@ -3,17 +3,15 @@
 import codecs
 import io
 import re
-import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from gzip import BadGzipFile
 from itertools import chain
 from typing import Any, TypeAlias, cast
 
 from lxml import etree
 
 from scrtdd_py._errors import InputError
-from scrtdd_py._text import BLOCK_BYTES, STANDARD_INPUT, FilePath, _narrowed, _unpacked, read_blocks
+from scrtdd_py._text import BLOCK_BYTES, FilePath, blocks_of, narrowed, read_blocks, starts_as_xml
 
 MAX_NESTING = 256  # libxml2's own limit, as is 10 MB for one text
 MAX_HELD_BYTES = 2 << 30
@@ -22,7 +20,6 @@ _FEED_BYTES = 1 << 15
 
 _DECLARATION = re.compile(rb"(\s*)(<\?xml\s[^>]*\?>)?")
 _ENCODING = re.compile(rb"""encoding\s*=\s*["']([^"']*)""")
-_START = re.compile(rb"\s*<[?!A-Za-z_]")
 
 
 @dataclass(frozen=True)
@@ -33,27 +30,20 @@ class Document:
     name: str
 
 
-# A path, "-" for standard input (which can be read once), or a document in memory.
 Source: TypeAlias = FilePath | Document
 Element: TypeAlias = etree._Element
 
 
 def name_of(source: Source) -> str:
     """Return what messages call the source."""
-    if isinstance(source, Document):
-        return source.name
-    return "standard input" if source == STANDARD_INPUT else str(source)
+    return source.name if isinstance(source, Document) else str(source)
 
 
 def root_of(source: Source) -> tuple[str, str] | None:
     """Return the root's namespace ("" for none) and tag, or None if the source does not start as XML."""
     name, blocks = name_of(source), _unpacked_blocks(source)
     first = next(blocks, b"")
-    try:
-        text = _narrowed(iter([first]), name)
-        if not _START.match(next(text).removeprefix(codecs.BOM_UTF8)):
-            return None
-    except InputError:  # a binary format
+    if not starts_as_xml(first):
         return None
     return split_tag(_find_root(_pieces(chain([first], blocks), name), name)[0])
 
@@ -181,15 +171,9 @@ def _malformed(parser: "etree.XMLPullParser", error: etree.XMLSyntaxError, name:
 
 
 def _unpacked_blocks(source: Source) -> Iterator[bytes]:
-    if not isinstance(source, Document):
-        yield from read_blocks(source)
-    elif source.data.startswith(b"\x1f\x8b"):
-        try:
-            yield from _unpacked(io.BufferedReader(io.BytesIO(source.data)), source.name)
-        except (EOFError, zlib.error, BadGzipFile):
-            raise InputError("the gzip data is damaged or cut short", file=source.name) from None
-    else:
-        yield from _cut(source.data, BLOCK_BYTES)
+    if isinstance(source, Document):
+        return blocks_of(io.BufferedReader(io.BytesIO(source.data)), source.name)
+    return read_blocks(source)
 
 
 def _held(blocks: Iterator[bytes], name: str) -> bytes:
@@ -204,17 +188,13 @@ def _held(blocks: Iterator[bytes], name: str) -> bytes:
 
 def _pieces(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     for block in _utf8(blocks, name):
-        yield from _cut(block, _FEED_BYTES)
-
-
-def _cut(data: bytes, size: int) -> Iterator[bytes]:
-    return (data[start : start + size] for start in range(0, len(data), size))
+        yield from (block[start : start + _FEED_BYTES] for start in range(0, len(block), _FEED_BYTES))
 
 
 def _utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Recode, and drop the declaration but not its line. A byte-order mark overrules the declaration."""
     saved = next(blocks, b"")
-    blocks = _narrowed(chain([saved], blocks), name)
+    blocks = narrowed(chain([saved], blocks), name)
     first = next(blocks).removeprefix(codecs.BOM_UTF8)
     start = _DECLARATION.match(first)
     assert start is not None  # the pattern matches an empty text

@@ -253,6 +253,7 @@ def test_merging(cli):
         ("--dump-catalog notes", "error: notes: "),
         ("--dump-catalog a --output-dir a", "input would be overwritten"),
         ("--dump-catalog a --inventory-db station.csv", "input would be overwritten"),
+        ("--dump-catalog event.dat --format hypodd", "input would be overwritten"),
         ("--dump-catalog ids.csv --ep station.csv", "input would be overwritten"),
         ("--dump-catalog ids.csv -d sqlite3://station.csv", "input would be overwritten"),
         ("--reloc-catalog a --dt-cc reloc-event.csv", "input would be overwritten"),
@@ -264,6 +265,7 @@ def test_a_refusal_is_one_line_and_writes_nothing(cli, line, message):
         "ids.csv": "origin\nx\n",
         "bare": "Origin/1\nOrigin/2\n",
         "notes": "Dear all,\n",
+        "event.dat": "unreadable, so that only a check before reading gives the message\n",
         "station.csv": FILES["station.csv"],
         "reloc-event.csv": "depth,vp,vs\n0,5,3\n",
     }

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from scrtdd_py import read_catalog
 from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd import (
@@ -116,7 +117,6 @@ def test_an_event_file_selects_and_gives_the_hypocentres(tmp_path, caplog):
         (STATIONS, PHASES.replace("012", "11"), "line 4: event ID '11' is already on line 1"),
         (STATIONS, PHASES.replace("5.5", "5500"), "line 1: depth in km 5500"),
         (STATIONS + "CHAAA 46.3 7.1 1200", PHASES, "line 4: station CHAAA is already on line 1"),
-        ("AAA 46.1 7.1", PHASES, "no pick is at a station of"),
         ("CHAAA 7.1 46.1\nCH.BBB 7.2 46.2", PHASES, "look swapped"),
         (STATIONS, STATIONS, "second file of stations"),
         (STATIONS, VERSION_2, "--velocity-model"),
@@ -124,7 +124,29 @@ def test_an_event_file_selects_and_gives_the_hypocentres(tmp_path, caplog):
 )
 def test_bad_input_is_named(tmp_path, stations, phases, message):
     with pytest.raises(InputError, match=message):
-        read_hypodd(saved(tmp_path, stations, phases))
+        read_catalog(saved(tmp_path, stations, phases))
+
+
+def test_a_phase_file_needs_no_station_file(tmp_path):
+    (phases,) = saved(tmp_path, PHASES)
+    alone = read_catalog(phases)
+    assert (len(alone.picks), alone.stations.placed.any()) == (4, False)
+    (tmp_path / "sites").write_text("lat,lon,elev,net,sta\n46.1,7.1,900,CH,AAA\n46.2,7.2,800,CH,BBB\n")
+    for catalog in (
+        read_catalog(phases, inventory=tmp_path / "sites"),
+        read_catalog(phases, tmp_path / "sites"),
+    ):
+        np.testing.assert_equal(catalog.stations.elevation_m[catalog.picks.station], [900, 800, 800, np.nan])
+
+
+def test_picks_that_are_all_at_unknown_stations_are_kept_with_a_warning(tmp_path, caplog):
+    assert len(read_catalog(saved(tmp_path, "AAA 46.1 7.1", PHASES)).picks) == 4
+    assert "'CHAAA' is not like 'AAA'" in caplog.text
+
+
+def test_a_doubt_about_the_catalog_is_raised_once(tmp_path, caplog):
+    read_catalog(saved(tmp_path, STATIONS, PHASES.replace(" 5.5", " -5.5").replace(" 6.5", " -6.5")))
+    assert caplog.text.count("depth is positive downward") == 1
 
 
 def test_calaveras_is_the_catalog_of_its_csv_files(shared):

@@ -39,6 +39,7 @@ def test_files_appear_together_with_normal_permissions(tmp_path):
             OutputError,
             r"c\.csv: .*No space left.*Free some",
         ),
+        (OSError(errno.EFBIG, "File too large"), OutputError, "too large.*ulimit -f"),
     ],
 )
 def test_a_failure_leaves_the_folder_as_it_was(tmp_path, failure, raised, message):

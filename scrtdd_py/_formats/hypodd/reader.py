@@ -8,13 +8,13 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints, Texts, add_seconds, categories
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.inventory import stations_at
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd.events import header_events, latitudes, listed_events
 from scrtdd_py._formats.hypodd.kinds import kind_of
 from scrtdd_py._formats.hypodd.labels import codes_of
 from scrtdd_py._formats.hypodd.lines import line_blocks, table_lines
 from scrtdd_py._formats.hypodd.weights import uncertainty_of
-from scrtdd_py._formats.plausibility import check_catalog
 from scrtdd_py._text import FilePath, TextFile
 
 log = logging.getLogger(__name__)
@@ -30,23 +30,21 @@ _DAY_S = 86_400
 
 
 def read_hypodd(paths: Sequence[FilePath | TextFile]) -> Catalog:
-    """Read a station file with a phase file, an event file or both, in any order.
+    """Read a phase file, an event file or both, and a station file if there is one, in any order.
 
     With both, the event file selects the events and gives their hypocentres; picks keep their times.
+    Without a station file, the stations have no coordinates yet.
     """
-    files = _identify(paths)
-    stations = _read_stations(files["stations"])
-    if "phases" in files:
-        catalog = _read_phases(files["phases"], stations, files["stations"].path)
-        if "events" in files:
-            catalog = _select(catalog, _read_events(files["events"]), files)
-    else:
-        nothing = np.array([])
+    files, nothing = _identify(paths), np.array([])
+    listed = files.get("stations")
+    stations = read_hypodd_stations(listed) if listed else Stations(network=nothing, code=nothing)
+    if "phases" not in files:
         picks = Picks(event=nothing, station=nothing, time=nothing, phase=nothing)
-        catalog = Catalog(_read_events(files["events"]), picks, stations)
-    events, phases = files.get("events") or files["phases"], files.get("phases") or files["events"]
-    check_catalog(catalog, events=events.path, picks=phases.path, stations=files["stations"].path)
-    return catalog
+        return Catalog(_read_events(files["events"]), picks, stations)
+    catalog = _read_phases(files["phases"], stations)
+    if listed:
+        _warn_of_other_labels(catalog, files["phases"].path, listed.path)
+    return _select(catalog, _read_events(files["events"]), files) if "events" in files else catalog
 
 
 def _identify(paths: Sequence[FilePath | TextFile]) -> dict[str, TextFile]:
@@ -60,14 +58,14 @@ def _identify(paths: Sequence[FilePath | TextFile]) -> dict[str, TextFile]:
         if files.setdefault(kind, file) is not file:
             cause = f"this is a second file of {kind}, after {files[kind].path}"
             raise InputError(cause, file=file.path, remedy=_REMEDY)
-    if "stations" not in files or len(files) < 2:
-        lacking = "events" if "stations" in files else "stations"
+    if files.keys() <= {"stations"}:
         names = ",".join(str(file.path) for file in files.values())
-        raise InputError(f"hypoDD's file of {lacking} is missing", file=names, remedy=_REMEDY)
+        raise InputError("hypoDD's file of events is missing", file=names, remedy=_REMEDY)
     return files
 
 
-def _read_stations(file: TextFile) -> Stations:
+def read_hypodd_stations(file: TextFile) -> Stations:
+    """Read station.dat or station.sel."""
     lines = table_lines(b"".join(file), file.path)
     lines.expect((lines.count >= 3) & (lines.count <= 5), "STA LAT LON, and perhaps the elevation in m")
     labels, elevation_m = lines.texts(0), np.zeros(len(lines))
@@ -81,16 +79,7 @@ def _read_stations(file: TextFile) -> Stations:
         if np.any(places[first] != places[row]):
             cause = f"station {labels[row]} is already on line {lines.number[first]}, with other coordinates"
             raise lines.error(row, cause, "Keep one, or give a station that moved a new label")
-    network, code, location = np.array(list(first_row), object).T
-    latitude, longitude, elevation_m = places[list(first_row.values())].T.copy()
-    return Stations(
-        network=network,
-        code=code,
-        location=location,
-        latitude=latitude,
-        longitude=longitude,
-        elevation_m=elevation_m,
-    )
+    return stations_at(list(first_row), places[list(first_row.values())])
 
 
 def _read_events(file: TextFile) -> Events:
@@ -102,7 +91,7 @@ def _read_events(file: TextFile) -> Events:
     return events
 
 
-def _read_phases(file: TextFile, stations: Stations, station_path: FilePath) -> Catalog:
+def _read_phases(file: TextFile, stations: Stations) -> Catalog:
     headers, header_lines, columns, seen = [], [], [], 0
     for lines in line_blocks(file):
         # A remark has words where a header has its date.
@@ -130,9 +119,6 @@ def _read_phases(file: TextFile, stations: Stations, station_path: FilePath) -> 
     _refuse_repeats(events.id, np.concatenate(header_lines), file.path)
     event, label, travel_s, weight, phase = map(np.concatenate, zip(*columns, strict=True))
     stations, station = _pick_stations(label, stations)
-    if len(station) and not stations.placed[station].any():
-        cause = f"no pick is at a station of {station_path}: '{label[0]}' is not like '{stations.label[0]}'"
-        raise InputError(cause, file=file.path, remedy="Label the stations alike in both files")
     picks = Picks(
         event=event,
         station=station,
@@ -143,6 +129,15 @@ def _read_phases(file: TextFile, stations: Stations, station_path: FilePath) -> 
         enabled=weight != 0,
     )
     return Catalog(events, picks, stations)
+
+
+def _warn_of_other_labels(catalog: Catalog, phase_path: FilePath, station_path: FilePath) -> None:
+    stations, picked = catalog.stations, catalog.picks.station
+    if len(picked) and not stations.placed[picked].any():
+        log.warning(
+            "%s: no pick is at a station of %s: '%s' is not like '%s'. Label them alike in both files",
+            *(phase_path, station_path, stations.label[picked[0]], stations.label[0]),
+        )
 
 
 def _pick_stations(labels: Texts, stations: Stations) -> tuple[Stations, Ints]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
+from typing import BinaryIO
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._formats.scml import markup, schema
 
 _OPEN_START = f"<start>{schema.OPEN_START}.0000Z</start>"
+
+
+def write_scml_inventory(catalog: Catalog, stream: BinaryIO) -> None:
+    """Write a document that holds only the catalog's stations."""
+    for text in (markup.DOCUMENT_START, *inventory_xml(catalog, "relocation"), markup.DOCUMENT_END):
+        stream.write(text.encode())
 
 
 def inventory_xml(catalog: Catalog, token: str) -> Iterator[str]:

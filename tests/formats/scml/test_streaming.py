@@ -8,6 +8,7 @@ import pytest
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats import xml
 from scrtdd_py._formats.scml import read_scml
+from scrtdd_py._text import rereadable
 from tests.formats.scml.documents import NAMESPACE, arrival, document, origin, pick, read
 
 CLEAN = document(pick("p"), origin("o", arrival("p")))
@@ -49,7 +50,7 @@ def test_the_place_of_a_cut_makes_no_difference(size, monkeypatch):
 
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(SAVED["gzip"]))))
-    assert list(read_scml("-").events.origin_id) == ["o"]
+    assert list(read_scml(rereadable("-")).events.origin_id) == ["o"]
 
 
 def test_the_root_is_sniffed_and_a_checked_document_is_plain_utf8():
