@@ -6,7 +6,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, Singles, offsets
 from scrtdd_py._dd.blocks import apply_blocks, inner, invert_blocks
-from scrtdd_py._dd.pairs import Links
+from scrtdd_py._dd.couplings import subtract_couplings
 from scrtdd_py._dd.sums import pair_blocks
 from scrtdd_py._dd.system import System
 from scrtdd_py._kernels import in_parallel, kernel
@@ -81,10 +81,10 @@ class NormalMatrix:
         self._top_inverse = np.linalg.inv(between.transpose(0, 2, 1, 3).reshape(4 * groups, -1))
 
     def times(self, vectors: Floats) -> Floats:
-        product = apply_blocks(self._diagonal, vectors)
+        product, singles = apply_blocks(self._diagonal, vectors), vectors.astype(np.float32)
         for pairs, blocks in self._couplings:
-            arrays = pairs.links, pairs.events, blocks, vectors, product
-            in_parallel(_subtract_couplings, len(vectors), 8 * len(pairs), *arrays)
+            arrays = pairs.links, pairs.events, blocks, singles, product
+            in_parallel(subtract_couplings, len(vectors), 3 * len(pairs), *arrays)
         return product
 
     def precondition(self, residual: Floats, level: int = 0) -> Floats:
@@ -119,32 +119,3 @@ def _sum_by_group(
         else:
             for entry in range(16):
                 between[first >> bits[-1], second >> bits[-1], entry >> 2, entry & 3] += blocks[pair, entry]
-
-
-@kernel
-def _subtract_couplings(
-    start: int, stop: int, links: Links, events: Ints, blocks: Singles, vectors: Floats, product: Floats
-) -> None:
-    for event in range(start, stop):
-        x = y = z = t = 0.0
-        for link in range(links.start[event], links.start[event + 1]):
-            pair, side = np.uint64(links.pair_and_side[link] >> 1), links.pair_and_side[link] & 1
-            other = np.uint64(events[pair, 1 - side])
-            if side:
-                for k in range(4):
-                    value = vectors[other, k]
-                    x += blocks[pair, 4 * k] * value
-                    y += blocks[pair, 4 * k + 1] * value
-                    z += blocks[pair, 4 * k + 2] * value
-                    t += blocks[pair, 4 * k + 3] * value
-            else:
-                for k in range(4):
-                    value = vectors[other, k]
-                    x += blocks[pair, k] * value
-                    y += blocks[pair, k + 4] * value
-                    z += blocks[pair, k + 8] * value
-                    t += blocks[pair, k + 12] * value
-        product[event, 0] -= x
-        product[event, 1] -= y
-        product[event, 2] -= z
-        product[event, 3] -= t
