@@ -37,6 +37,8 @@ def load_travel_times(settings: Settings, profile: Profile, model: VelocityModel
         return taup_travel_times(profile.table_model)
     if profile.table_type == "LOCSAT":
         return _locsat_or_taup(profile.table_model)
+    if profile.table_type == "NLLGrid":
+        return _grids(settings, profile.table_model)
     if profile.table_type == "homogeneous":
         found = settings.homogeneous(profile.table_model)
         depth_range_km = found.min_depth_km, found.max_depth_km
@@ -69,6 +71,20 @@ def _locsat_or_taup(model: str) -> TravelTimes:
         raise InputError(cause, remedy=remedy)
     log.warning("%s, so TauP's %s is used. SEISCOMP_LOCSAT_TABLE_DIR names their folder", cause, model)
     return taup_travel_times(model)
+
+
+def _grids(settings: Settings, model: str) -> TravelTimes:
+    from scrtdd_py._formats.nll_grids import read_grid_headers
+    from scrtdd_py._traveltime.grids import Grids
+
+    found = settings.grids(model)
+    return Grids(
+        f"NLLGrid:{model}",
+        *read_grid_headers(Path(found.table_path)),
+        waves=dict.fromkeys(found.p_phases, 0) | dict.fromkeys(found.s_phases, 1),
+        reach_m=found.max_search_distance_m,
+        big_endian=found.swap_bytes,
+    )
 
 
 def _layers_of_file(path: FilePath) -> Layers:

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from scrtdd_py._config.fields import keys_of
+from scrtdd_py._config.grids import GridModel
 from scrtdd_py._config.places import folders, usual_files
 from scrtdd_py._config.profile import Profile
 from scrtdd_py._config.settings import HomogeneousModel, Pending, Settings
@@ -23,6 +24,8 @@ _PROFILE_GROUPS = {key.partition(".")[0].lower() for key in _PROFILE_KEYS if "."
 _MODEL_KEYS = tuple(dict(keys_of(HomogeneousModel)))
 _PROFILE = "profile."
 _MODEL = "ttt.homogeneous."
+_GRID_KEYS = tuple(dict(keys_of(GridModel)))
+_GRIDS = "ttt.NLLGrid."
 
 
 def load_settings(
@@ -51,8 +54,11 @@ def load_settings(
             name, own_key = _split_profile_key(entry, dotted_names)
             pending.profiles.setdefault(name, {})[own_key] = entry
         elif key.lower().startswith(_MODEL) and key != f"{_MODEL}tables":
-            name, own_key = _split_model_key(entry)
+            name, own_key = _split_model_key(entry, _MODEL, _MODEL_KEYS)
             pending.homogeneous.setdefault(name, {})[own_key] = entry
+        elif key.lower().startswith(_GRIDS.lower()) and key != f"{_GRIDS}tables":
+            name, own_key = _split_model_key(entry, _GRIDS, _GRID_KEYS)
+            pending.grids.setdefault(name, {})[own_key] = entry
         elif entry.file is None and (key in _PROFILE_KEYS or retirement(key)):
             pending.any_profile[key] = entry
         elif key not in _TOP_KEYS:
@@ -85,14 +91,14 @@ def _split_profile_key(entry: Entry, dotted_names: list[str]) -> tuple[str, str]
     raise _misspelt(entry, f"{_PROFILE}{name}.{nearest(key, _PROFILE_KEYS)}")
 
 
-def _split_model_key(entry: Entry) -> tuple[str, str]:
-    name, _, key = entry.key[len(_MODEL) :].rpartition(".")
-    if entry.key.startswith(_MODEL) and name and key in _MODEL_KEYS:
+def _split_model_key(entry: Entry, prefix: str, keys: tuple[str, ...]) -> tuple[str, str]:
+    name, _, key = entry.key[len(prefix) :].rpartition(".")
+    if entry.key.startswith(prefix) and name and key in keys:
         return name, key
     if not name and nearest(key, ["tables"], likeness=0.8):
-        raise _misspelt(entry, f"{_MODEL}tables")
-    meant = {"vp": "P-velocity", "vs": "S-velocity"}.get(key.lower()) or nearest(key, _MODEL_KEYS)
-    raise _misspelt(entry, f"{_MODEL}{name or 'MODEL'}.{meant}")
+        raise _misspelt(entry, f"{prefix}tables")
+    meant = nearest({"vp": "P-velocity", "vs": "S-velocity"}.get(key.lower(), key), keys)
+    raise _misspelt(entry, f"{prefix}{name or 'MODEL'}.{meant}")
 
 
 def _misspelt(entry: Entry, meant: str) -> InputError:

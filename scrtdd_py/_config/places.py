@@ -1,5 +1,6 @@
 """Where SeisComP keeps its files, and what a path in a configuration file means."""
 
+import glob
 import logging
 import os
 import re
@@ -52,6 +53,18 @@ def find_path(text: str, *bases: Path) -> Path:
 
     path = Path(re.sub(r"@([A-Z]+)@", expand, re.sub(r"^~(?=/|$)", "@HOMEDIR@", text)))
     return next((base / path for base in bases if _exists(base / path)), bases[0] / path)
+
+
+def find_prefix(text: str, *bases: Path) -> Path:
+    """As `find_path`, for a folder and the start of the names of files in it."""
+    path = find_path(text, Path())
+    prefixes = [base / path for base in bases]
+    with_files = (
+        prefix for prefix in prefixes if any(prefix.parent.glob(f"{glob.escape(prefix.name)}.*.hdr"))
+    )
+    return next(
+        with_files, next((prefix for prefix in prefixes[::-1] if _exists(prefix.parent)), prefixes[0])
+    )
 
 
 def _exists(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -23,7 +23,8 @@ from scrtdd_py._config.fields import (
     key,
 )
 from scrtdd_py._config.fixed_hypocenter import FixedHypocenterSettings
-from scrtdd_py._config.places import find_path
+from scrtdd_py._config.grids import GridModel
+from scrtdd_py._config.places import find_path, find_prefix
 from scrtdd_py._config.profile import CLASSIC_FIELDS, TABLE_TYPES, Profile, Solver
 from scrtdd_py._config.spelling import retirement
 from scrtdd_py._config.syntax import Entry
@@ -96,6 +97,7 @@ class Pending:
     profiles: dict[str, dict[str, Entry]] = field(default_factory=dict)
     any_profile: dict[str, Entry] = field(default_factory=dict)
     homogeneous: dict[str, dict[str, Entry]] = field(default_factory=dict)
+    grids: dict[str, dict[str, Entry]] = field(default_factory=dict)
 
 
 class Settings(Section):
@@ -163,6 +165,13 @@ class Settings(Section):
             raise _unknown("homogeneous model", model, tuple(models), f"{prefix}P-velocity")
         return bind(HomogeneousModel, models[model], prefix)
 
+    def grids(self, model: str) -> GridModel:
+        """Return the model ``ttt.NLLGrid.MODEL``."""
+        models, prefix = self._pending.grids, f"ttt.NLLGrid.{model}."
+        if model not in models:
+            raise _unknown("NLLGrid model", model, tuple(models), f"{prefix}tablePath")
+        return bind(GridModel, _with_paths_found(models[model], "tablePath", find=find_prefix), prefix)
+
 
 def _table_entries(name: str) -> dict[str, Entry]:
     interface, _, model = map(str.strip, name.partition("/"))
@@ -181,13 +190,15 @@ def _unknown(kind: str, name: str, known: tuple[str, ...], example: str) -> Inpu
     return InputError(f"there is no {kind} '{name}'", remedy=remedy)
 
 
-def _with_paths_found(entries: Mapping[str, Entry], *keys: str) -> dict[str, Entry]:
+def _with_paths_found(
+    entries: Mapping[str, Entry], *keys: str, find: Callable[..., Path] = find_path
+) -> dict[str, Entry]:
     """Look for each of these keys' paths from the working directory, then beside the file that gave it."""
     found = dict(entries)
     for name in keys:
         if (entry := entries.get(name)) and isinstance(entry.value, str | Path) and entry.value:
             beside = [] if entry.file is None else [entry.file.parent]
-            found[name] = replace(entry, value=str(find_path(str(entry.value), Path(), *beside)))
+            found[name] = replace(entry, value=str(find(str(entry.value), Path(), *beside)))
     return found
 
 
