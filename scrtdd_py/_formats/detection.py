@@ -67,8 +67,8 @@ def _text(file: DelimitedFile) -> Source:
 
     if kind := kind_of(file.text.head):
         return Source(file.path, "hypodd", "stations" if kind == "stations" else "events", file)
-    # IDs without the header, which reading will ask for.
-    if not re.search(rb"[ \t,;]", file.text.head.strip()):
+    # One word a line: IDs without a header.
+    if not re.search(rb"[,;]|\S[ \t]+\S", re.sub(rb"(?m)^[ \t]*#.*", b"", file.text.head)):
         return Source(file.path, "table", "origins", file)
     return Source(file.path, "other", "events", file)
 

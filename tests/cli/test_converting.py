@@ -249,7 +249,7 @@ def test_merging(cli):
         ("--dump-catalog a/event.csv,ids.csv,notes", "cannot be read as one catalog"),
         ("--dump-catalog a --inventory-db a/event.csv", "a/event.csv: this is not a file of stations"),
         ("--dump-catalog a --inventory-db ftp://localhost/x", "of a kind that cannot be read"),
-        ("--dump-catalog bare -d none", "no header row was found. The header must name origin"),
+        ("--dump-catalog bare", "list of origin IDs. Give the database"),
         ("--dump-catalog notes", "error: notes: "),
         ("--dump-catalog a --output-dir a", "input would be overwritten"),
         ("--dump-catalog a --inventory-db station.csv", "input would be overwritten"),
