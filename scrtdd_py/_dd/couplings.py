@@ -64,7 +64,7 @@ def _entry(_typing: Any, block: Any, index: Any) -> Any:
 def _add_product(
     _typing: Any, total: Any, blocks: Any, pair: Any, vectors: Any, event: Any, by_rows: Any
 ) -> Any:
-    """total + blocks[pair], with its columns (or its rows) scaled by vectors[event]. Arrays are contiguous."""
+    """total + blocks[pair], its columns (or rows) scaled by vectors[event]. Both arrays are contiguous."""
     lanes = [lane // 4 if by_rows.literal_value else lane % 4 for lane in range(16)]
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:

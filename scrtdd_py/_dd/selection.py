@@ -48,7 +48,7 @@ def select_rays(
     label = np.array([listed.index(text) if text in listed else -1 for text in names], np.int32)[name]
     wave_of_label = np.array([text not in profile.p_phases for text in listed], np.int32)
     observed_s = seconds(picks.time - events.time[picks.event])
-    uncertainty_s = _stated_uncertainty_s(picks.lower_uncertainty_s, picks.upper_uncertainty_s)
+    uncertainty_s = picks.uncertainty_s
 
     unused = np.zeros(len(picks), np.int8)
     unused[~(observed_s >= 0)] = Unused.BEFORE_ORIGIN_TIME
@@ -124,12 +124,6 @@ def _pairing_label(label: str, listed: list[str], profile: Profile) -> str:
     """Classic weighting pairs equal labels only, as rtDD does. Otherwise Pg is P when one table serves."""
     merged = profile.solver.weighting == "adaptive" and profile.ps_table_only
     return label[0] if merged and label in ("Pg", "Sg") and label[0] in listed else label
-
-
-def _stated_uncertainty_s(lower_s: Floats, upper_s: Floats) -> Floats:
-    """Return the mean of the two, or the one that is given."""
-    mean_s: Floats = (np.fmin(lower_s, upper_s) + np.fmax(lower_s, upper_s)) / 2
-    return mean_s
 
 
 def _uncertainty_class(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Ints:
