@@ -98,7 +98,11 @@ FORMATS = {
         (_QUAKEML,), _write_quakeml, keeps_disabled_picks=True, station_names=(_QUAKEML_STATIONS,)
     ),
     "hypodd": OutputFormat(
-        ("phase.pha", "station.dat"), _write_hypodd, keeps_disabled_picks=True, other_names=HYPODD_FILES
+        ("phase.pha",),
+        _write_hypodd,
+        keeps_disabled_picks=True,
+        station_names=("station.dat",),
+        other_names=HYPODD_FILES,
     ),
     "parquet": OutputFormat(_PARQUET_FILES, _write_parquet, keeps_disabled_picks=False),
 }
@@ -137,6 +141,11 @@ def folder_files(folder: Path) -> list[Path]:
     raise InputError("there is no catalog in this folder", file=folder, remedy=_REMEDY)
 
 
+def _has_content(path: Path) -> bool:
+    """A broken link counts, so that reading names it."""
+    return path.stat().st_size > 0 if path.is_file() else os.path.lexists(path)
+
+
 def _files(entry: OutputFormat, folder: Path, prefix: str) -> list[Path]:
-    stations = filter(os.path.lexists, (folder / (prefix + name) for name in entry.station_names))
+    stations = filter(_has_content, (folder / (prefix + name) for name in entry.station_names))
     return [*(folder / (prefix + name) for name in entry.catalog_names), *stations]

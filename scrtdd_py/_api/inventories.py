@@ -14,7 +14,7 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._formats.database.address import SQLITE, parse_address
 from scrtdd_py._formats.detection import Source, detect
-from scrtdd_py._formats.matching import respelt_inventory
+from scrtdd_py._formats.matching import respelt_inventory, unnamed_stations
 from scrtdd_py._formats.triplet import read_stations
 from scrtdd_py._text import FilePath, TextFile
 
@@ -75,15 +75,32 @@ def read_station_file(source: Source) -> Stations:
     return read_stations(source.table)
 
 
-def with_inventory(catalog: Catalog, inventory: Stations, *, overrule: bool) -> Catalog:
-    """Place stations by the inventory: those without coordinates or, to `overrule`, all that it has."""
+def with_inventory(
+    catalog: Catalog, inventory: Stations, *, overrule: bool, unpicked: bool = False
+) -> Catalog:
+    """Place stations by the inventory: those without coordinates or, to `overrule`, all that it has.
+
+    The stations become those that picks name. With `unpicked` the others stay too, for differential times.
+    """
+    placed = _placed(catalog, inventory, overrule=overrule)
+    stations = placed.stations
+    for others in (catalog.stations, inventory) if unpicked else ():
+        stations = Stations.joined([stations, unnamed_stations(_plain(others.take(others.placed)), stations)])
+    return replace(placed, stations=stations)
+
+
+def _plain(inventory: Stations) -> Stations:
+    """Return the inventory's stations as a catalog holds them."""
+    location = np.where(inventory.location == ANY_LOCATION, "", inventory.location)
+    return distinct_stations(replace(inventory, location=location), np.arange(len(inventory)))[0]
+
+
+def _placed(catalog: Catalog, inventory: Stations, *, overrule: bool) -> Catalog:
     own = catalog.stations
     if not len(catalog.picks):  # differential times will name the stations
         if own.placed.any() and not overrule:
             return catalog
-        location = np.where(inventory.location == ANY_LOCATION, "", inventory.location)
-        stations, _ = distinct_stations(replace(inventory, location=location), np.arange(len(inventory)))
-        return replace(catalog, stations=stations)
+        return replace(catalog, stations=_plain(inventory))
     inventory = Stations.joined([inventory, respelt_inventory(inventory, own)])
     if not (overrule and own.placed.any()):
         return place_stations(catalog, inventory)

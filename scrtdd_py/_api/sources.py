@@ -51,10 +51,13 @@ class CatalogReader:
             catalog = _read_events(own)
         names = {source.content: source.path for source in reversed(sources)}
         events = names.get("events", own[0].path)
+        # hypoDD's dt.cc may name stations that have no picks.
+        unpicked = own[0].format == "hypodd" or bool(beside and beside.format == "hypodd")
         if beside:
-            catalog = with_inventory(catalog, read_station_file(beside), overrule=True)
+            catalog = with_inventory(catalog, read_station_file(beside), overrule=True, unpicked=unpicked)
         listed = "stations" in names and len(sources) > 1
-        return self.completed(catalog, events, names.get("picks"), names["stations"] if listed else None)
+        stations = names["stations"] if listed else None
+        return self.completed(catalog, events, names.get("picks"), stations, unpicked=unpicked)
 
     def completed(
         self,
@@ -62,15 +65,17 @@ class CatalogReader:
         events: FilePath,
         picks: FilePath | None = None,
         stations: FilePath | None = None,
+        *,
+        unpicked: bool = False,
     ) -> Catalog:
         """Place the stations and check the whole. The paths are for messages; a station file wins."""
         if self.inventory is not None:
             inventory, name = load_inventory(self._inventory, catalog)
-            catalog = with_inventory(catalog, inventory, overrule=stations is None)
+            catalog = with_inventory(catalog, inventory, overrule=stations is None, unpicked=unpicked)
             stations = stations or name
         elif self.database is not None and stations is None and not catalog.stations.placed.any():
             inventory, stations = database_inventory(self.database)
-            catalog = with_inventory(catalog, inventory, overrule=False)
+            catalog = with_inventory(catalog, inventory, overrule=False, unpicked=unpicked)
         check_catalog(catalog, events=events, picks=picks or events, stations=stations or events)
         return catalog
 

@@ -90,6 +90,14 @@ def respelt_inventory(inventory: Stations, wanted: Stations) -> Stations:
     return replace(found, network=networks, code=codes, location=locations)
 
 
+def unnamed_stations(inventory: Stations, named: Stations) -> Stations:
+    """Return the inventory's rows whose label, in any spelling, fits none of the named stations."""
+    from scrtdd_py._formats.hypodd.labels import StationFinder
+
+    finder = StationFinder(named)
+    return inventory.take(np.array([not finder.rows(label) for label in inventory.label], bool))
+
+
 def _codes(stations: Stations) -> list[Codes]:
     locations = ("" if location == "--" else location for location in stations.location)
     return list(zip(stations.network, stations.code, locations, strict=True))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scrtdd_py import read_catalog
+from scrtdd_py import read_catalog, write_catalog
 from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd import (
@@ -137,6 +137,21 @@ def test_a_phase_file_needs_no_station_file(tmp_path):
         read_catalog(phases, tmp_path / "sites"),
     ):
         np.testing.assert_equal(catalog.stations.elevation_m[catalog.picks.station], [900, 800, 800, np.nan])
+
+
+@pytest.mark.parametrize(
+    "sites", ["CHAAA 46.1 7.1\nCHDDD 46 7\n", "lat,lon,elev,net,sta\n46.1,7.1,0,CH,AAA\n46,7,0,CH,DDD\n"]
+)
+def test_stations_without_picks_stay_for_differential_times(tmp_path, sites):
+    phases, stations, other = saved(tmp_path, PHASES, sites, "CHAAA 46.1 7.1\n")
+    for files, inventory in ([phases], stations), ([phases, stations], None), ([phases, stations], other):
+        found = read_catalog(files, inventory=inventory).stations
+        assert (found.network + found.code)[found.placed].tolist() == ["CHAAA", "CHDDD"]
+
+
+def test_a_folder_without_coordinates_is_read_back(tmp_path):
+    write_catalog(read_catalog(saved(tmp_path, PHASES)), tmp_path / "out", format="hypodd")
+    assert len(read_catalog(tmp_path / "out").picks) == 4
 
 
 def test_picks_that_are_all_at_unknown_stations_are_kept_with_a_warning(tmp_path, caplog):
