@@ -1,5 +1,6 @@
 import pytest
 
+from scrtdd_py import InputError, read_catalog
 from scrtdd_py._formats.detection import detect
 from scrtdd_py._formats.origin_list import read_origin_list
 
@@ -15,3 +16,9 @@ def test_a_list_needs_no_header(tmp_path, caplog, text, encoding):
     source = detect(tmp_path / "ids")
     assert (source.content, read_origin_list(source.table)) == ("origins", ["Origin/1", "=2", 'a"b'])
     assert "1 row(s) repeat" in caplog.text
+
+
+def test_an_empty_list_is_not_taken_for_a_station_file(tmp_path):
+    (tmp_path / "ids").touch()
+    with pytest.raises(InputError, match=r"is empty\. Check the command that wrote it"):
+        read_catalog(tmp_path / "ids")
