@@ -205,13 +205,16 @@ class Profile(Section):
     )
     method_id: Text = key("methodID", "RTDD", "The method that new origins are labelled with.")
     table_type: Text = key(
-        "tableType", "LOCSAT", "The kind of velocity model. `homogeneous` and `layered` are available."
+        "tableType",
+        "LOCSAT",
+        "The kind of velocity model: `LOCSAT`, `libtau`, `NLLGrid`, `layered` or `homogeneous`.",
     )
     table_model: Text = key(
         "tableModel",
         "iasp91",
-        "The velocity model. Homogeneous: the MODEL of `ttt.homogeneous.MODEL`. Layered: a CSV file with "
-        "the columns `depth,vp,vs`.",
+        "The velocity model. LOCSAT: the name of the tables. libtau: iasp91, ak135, prem, or a .tvel or .nd "
+        "file. NLLGrid: the MODEL of `ttt.NLLGrid.MODEL`. Layered: a CSV file with the columns "
+        "`depth,vp,vs`. Homogeneous: the MODEL of `ttt.homogeneous.MODEL`.",
     )
     ps_table_only: bool = key(
         "PSTableOnly", True, "Time every phase as the first P or S, whether it is named Pg, Sn or else."

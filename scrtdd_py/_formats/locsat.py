@@ -18,6 +18,7 @@ from scrtdd_py._traveltime.tabulated import Table, Tabulated
 
 log = logging.getLogger(__name__)
 
+_HOLE = -1.0
 _LAYOUT = "A table has a title, the number of depths, the depths, the same for distances, and then the times"
 
 
@@ -58,43 +59,52 @@ def read_locsat_tables(folder: Path, model: str) -> Tabulated | None:
 def read_locsat_table(path: Path) -> Table:
     numbers = _Numbers(path)
     depth_km, degrees = numbers.axis("depths"), numbers.axis("distances")
-    times = np.array([numbers.take(len(degrees), f"times for {depth:g} km") for depth in depth_km])
+    times = np.array([numbers.times(len(degrees), depth) for depth in depth_km])
     numbers.check_end()
-    times[times < 0] = np.nan
+    times[times == _HOLE] = np.nan
     reach_km = np.tile(degrees[[0, -1]] * KM_PER_DEGREE, (1, len(depth_km), 1))
     return Table(depth_km, degrees * KM_PER_DEGREE, times.reshape(1, *times.shape, 1), reach_km)
 
 
 class _Numbers:
-    """A table's numbers, list by list. A list may run over lines, and starts on a new one."""
+    """A table's numbers, list by list. A count or a time has a line to itself, and a remark may follow it."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._line = path, 1
         self._lines = self._with_numbers(read_text(path))
+        self._follows_heading = False
 
     def axis(self, what: str) -> Floats:
-        count = self.take(1, f"number of {what}")[0]
+        count = self._number(self._next(f"number of {what}")[0], f"number of {what}")
         if count < 2 or count % 1:
             raise self._refusal(f"the number of {what} is {count:g}, where 2 or more are needed")
-        values = self.take(int(count), what)
+        values: list[float] = []
+        while len(values) < count:
+            values += [self._number(word, what) for word in self._next(what)]
+        if len(values) > count:
+            raise self._refusal(f"there are more than the {count:g} {what} that were announced")
         if (np.diff(values) <= 0).any():
             raise self._refusal(f"the {what} do not increase")
-        return values
+        return np.array(values)
 
-    def take(self, count: int, what: str) -> Floats:
+    def times(self, count: int, depth_km: float) -> list[float]:
+        what = f"times for {depth_km:g} km"
         values: list[float] = []
-        for words in self._lines:
-            # A count may have a remark after it.
-            values += [self._number(word, what) for word in (words[:1] if count == 1 else words)]
-            if len(values) > count:
-                raise self._refusal(f"there are more than the {count} {what} that were announced")
-            if len(values) == count:
-                return np.array(values)
-        raise self._refusal(f"the file ends after {len(values)} of {count} {what}")
+        while len(values) < count:
+            word = self._next(what)[0]
+            if self._follows_heading == bool(values):
+                raise self._refusal(f"the {what} must be {count} lines under one that starts with #")
+            values.append(self._number(word, what))
+        return values
 
     def check_end(self) -> None:
         if next(self._lines, None):
             raise self._refusal("there are more times than depths and distances")
+
+    def _next(self, what: str) -> list[str]:
+        if words := next(self._lines, None):
+            return words
+        raise self._refusal(f"the file ends too soon, in the {what}")
 
     def _with_numbers(self, text: str) -> Iterator[list[str]]:
         lines = text.split("\n")
@@ -103,6 +113,9 @@ class _Numbers:
             if words := line.partition("#")[0].split():
                 self._line = number
                 yield words
+                self._follows_heading = False
+            elif "#" in line:
+                self._follows_heading = True
 
     def _number(self, word: str, what: str) -> float:
         try:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 STANDARD_MODELS = {"iasp91": "iasp91.tvel", "ak135": "ak135.tvel", "prem": "prem.nd"}
 # Raise this with any change to what a table holds, or to how it is computed.
-_VERSION = 1
+_VERSION = 3
 # Most catalogs are crustal, and need not wait for the deep tables.
 _BAND_EDGES_KM = (0.0, 50.0, 250.0, 800.0)
 _ARRAYS = ("depth_km", "distance_km", "nodes", "reach_km")

@@ -10,7 +10,7 @@ from scrtdd_py._arrays import Floats, ranges
 from scrtdd_py._catalog.geometry import EARTH_RADIUS_KM
 from scrtdd_py._traveltime.tabulated import Table
 
-HALF_WAY_ROUND_KM = np.pi * EARTH_RADIUS_KM
+HALF_WAY_ROUND_KM: float = np.pi * EARTH_RADIUS_KM
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ def depth_nodes(top_km: float, bottom_km: float, jumps_km: Floats) -> list[tuple
     They crowd below each jump, where rays that leave level make the times bend sharply.
     """
     edges = [top_km, *jumps_km[(jumps_km > top_km) & (jumps_km < bottom_km)].tolist(), bottom_km]
-    nodes = []
+    nodes: list[tuple[float, float]] = []
     for top, bottom in pairwise(edges):
         depths = [top]
         while depths[-1] < bottom or len(depths) < 3:
@@ -68,7 +68,7 @@ def _distance_nodes() -> Floats:
     nodes = [0.0]
     while nodes[-1] < HALF_WAY_ROUND_KM:
         nodes.append(nodes[-1] + min(max(0.03 * nodes[-1], 0.1), 50))
-    return np.array(nodes) * (HALF_WAY_ROUND_KM / nodes[-1])
+    return np.array([node / nodes[-1] * HALF_WAY_ROUND_KM for node in nodes])
 
 
 def _earliest(pairs: Floats, distance_km: Floats) -> Floats:
@@ -85,7 +85,7 @@ def _earliest(pairs: Floats, distance_km: Floats) -> Floats:
     # A cubic in T², as in the table itself.
     mean, slope0, slope1 = (t1**2 - t0**2) / width, 2 * t0 * p0, 2 * t1 * p1
     second, third = 3 * mean - 2 * slope0 - slope1, slope0 + slope1 - 2 * mean
-    time = np.sqrt(t0**2 + width * share * (slope0 + share * (second + share * third)))
+    time = np.sqrt(np.maximum(t0**2 + width * share * (slope0 + share * (second + share * third)), 1e-24))
     slowness = (slope0 + share * (2 * second + 3 * share * third)) / (2 * time)
     dt_dz = (t0 * q0 + share * (t1 * q1 - t0 * q0)) / time
 

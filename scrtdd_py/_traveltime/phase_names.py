@@ -28,7 +28,8 @@ def parts_of(phase: str) -> list[Part]:
         return [Part(match[1], _REGIONS[match[2].upper()])]
     if phase in ("P", "pP", "sP"):
         mantle = [Part(name, degrees=(0, _CORE_DEGREES)) for name in (phase, f"{phase}diff")]
-        core = [Part(phase + legs, degrees=(_CORE_DEGREES, 180)) for legs in ("KP", "KIKP")]
+        # The overlap leaves no gap for a sensor below sea level, whose rays surface farther out.
+        core = [Part(phase + legs, degrees=(_CORE_DEGREES - 0.5, 180)) for legs in ("KP", "KIKP")]
         return [Part("p")] * (phase == "P") + mantle + core
     if phase == "S":
         return [Part(name) for name in ("s", "S", "Sdiff", "SKS", "SKIKS")]
@@ -40,6 +41,9 @@ def parts_of(phase: str) -> list[Part]:
             "ab": [Part(outer, side="retrograde")],
             "df": [inner],
         }.get(match[4], [Part(outer, side="prograde")])
+    if match := re.fullmatch(r"([PS])m([PS])", phase):
+        # A reflection from the Moho, which TauP would read as a ray that crosses it.
+        return [Part(f"{match[1]}vm{match[2]}")]
     return [Part(re.sub(r"dif$", "diff", phase))]
 
 

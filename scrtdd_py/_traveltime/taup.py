@@ -67,11 +67,14 @@ class Shooter:
         pairs = np.stack([rays[:-1], rays[1:]], axis=1)
         # A ray that is listed twice marks a shadow, unless the wave runs along a boundary.
         real = (np.diff(parameter) != 0) | (len(parameter) == 2)
-        lap = pairs[..., 0].mean(axis=1) // HALF_WAY_ROUND_KM
+        # Rays that go more than half way round the Earth arrive from behind.
+        laps = np.sort(pairs[..., 0]) / HALF_WAY_ROUND_KM
         limits_km = part.degrees[0] * KM_PER_DEGREE, part.degrees[1] * KM_PER_DEGREE
         for branch, chosen in self._branches(part, parameter, angle, depth_km):
-            for number in np.unique(lap[chosen & real]).tolist():
-                folded = pairs[chosen & real & (lap == number)]
+            for number in range(int(laps.max()) + 1):
+                folded = pairs[chosen & real & (laps[:, 0] < number + 1) & (laps[:, 1] > number * (1 + 1e-9))]
+                if not len(folded):
+                    continue
                 folded[..., 0] -= (number + number % 2) * HALF_WAY_ROUND_KM
                 folded[..., ::2] *= -1 if number % 2 else 1
                 yield (part.taup_name.upper(), branch, number), Fan(folded, limits_km)
