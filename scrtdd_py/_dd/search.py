@@ -84,6 +84,10 @@ def search_neighbours(
                     if found - in_turn[turns - 1] >= wanted:
                         turns -= 1
                         found -= int(in_turn[turns])
+            elif cells > 1 and not _may_add(
+                events.cartesian_km, axes, event, tree.boxes, -item, rules, filled, turns
+            ):
+                continue
             elif -item >= leaves:
                 for slot in range(tree.leaf_start[-item - leaves], tree.leaf_start[1 - item - leaves]):
                     other = tree.order[slot]
@@ -174,14 +178,50 @@ def _cell(points: Floats, axes: Floats, point: int, others: Floats, other: int, 
         east += apart * axes[point, 0, axis]
         north += apart * axes[point, 1, axis]
         up += apart * axes[point, 2, axis]
-    size = math.sqrt(east * east + north * north + up * up / 4)
-    if size > rules.max_distance_km:
-        return -1
-    shell, inner_radius = rules.ellipsoids - 1, rules.max_distance_km / 2
-    while shell > 0 and size <= inner_radius:
-        shell, inner_radius = shell - 1, inner_radius / 2
-    quadrant = (0 if east >= 0 else 1) if north >= 0 else (2 if east < 0 else 3)
-    return 8 * shell + quadrant + (4 if up > 0 else 0)
+    shell = _shell(east, north, up, rules)
+    return 8 * shell + _octant(east >= 0, north >= 0, up > 0) if shell < rules.ellipsoids else -1
+
+
+@helper
+def _may_add(
+    points: Floats, axes: Floats, point: int, boxes: Floats, node: int, rules: Rules, filled: Ints, turns: int
+) -> bool:
+    """Say whether a node of the tree reaches into a cell that still has room."""
+    east = north = up = east_reach = north_reach = up_reach = 0.0
+    for axis in range(3):
+        half = (boxes[node, 1, axis] - boxes[node, 0, axis]) / 2 + 1e-9
+        apart = boxes[node, 0, axis] + half - points[point, axis]
+        east, east_reach = east + apart * axes[point, 0, axis], east_reach + half * abs(axes[point, 0, axis])
+        north, north_reach = (
+            north + apart * axes[point, 1, axis],
+            north_reach + half * abs(axes[point, 1, axis]),
+        )
+        up, up_reach = up + apart * axes[point, 2, axis], up_reach + half * abs(axes[point, 2, axis])
+    gaps = max(abs(east) - east_reach, 0.0), max(abs(north) - north_reach, 0.0), max(abs(up) - up_reach, 0.0)
+    outermost = _shell(abs(east) + east_reach, abs(north) + north_reach, abs(up) + up_reach, rules)
+    for corner in range(8):
+        octant = _octant(
+            east + (east_reach if corner & 1 else -east_reach) >= 0,
+            north + (north_reach if corner & 2 else -north_reach) >= 0,
+            up + (up_reach if corner & 4 else -up_reach) > 0,
+        )
+        for shell in range(_shell(*gaps, rules), min(outermost + 1, rules.ellipsoids)):
+            if filled[8 * shell + octant] < turns:
+                return True
+    return False
+
+
+@helper
+def _shell(east: float, north: float, up: float, rules: Rules) -> int:
+    square, shell, radius = east * east + north * north + up * up / 4, rules.ellipsoids, rules.max_distance_km
+    while shell > 0 and square <= radius * radius:
+        shell, radius = shell - 1, radius / 2
+    return shell
+
+
+@helper
+def _octant(east: bool, north: bool, up: bool) -> int:
+    return ((0 if east else 1) if north else (3 if east else 2)) + (4 if up else 0)
 
 
 @helper
