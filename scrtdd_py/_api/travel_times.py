@@ -18,6 +18,7 @@ from scrtdd_py._formats.taup_model import is_taup_file
 from scrtdd_py._formats.velocity import checked_layers, names_a_model, read_velocity_model
 from scrtdd_py._text import FilePath, TextFile
 from scrtdd_py._traveltime import Homogeneous, Layers, TravelTimes
+from scrtdd_py._traveltime.ellipticity import WithEllipticity
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ def _model_of_name(model: FilePath) -> TravelTimes:
 def _locsat_or_taup(model: str) -> TravelTimes:
     folder = locsat_folder()
     if folder and (tables := read_locsat_tables(folder, model)):
-        return tables
+        return WithEllipticity(tables)
     cause = f"there are no LOCSAT tables of {model}" + (f" in {folder}" if folder else "")
     if model.lower() not in STANDARD_MODELS:
         remedy = f"Set SEISCOMP_LOCSAT_TABLE_DIR to the folder that holds {model}.P and {model}.S"

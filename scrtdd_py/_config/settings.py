@@ -150,7 +150,10 @@ class Settings(Section):
         entries = own | self._pending.any_profile | own_overrides
 
         paths = ["catalog.eventFile", "catalog.phaFile", "catalog.stationFile"]
-        if "tableType" in entries and str(entries["tableType"].value).lower() == "layered":
+        kind, model = (
+            str(entries[key].value).lower() if key in entries else "" for key in ("tableType", "tableModel")
+        )
+        if kind == "layered" or model.endswith((".tvel", ".nd")):
             paths.append("tableModel")
         prefix, named = ("", {}) if name is None else (f"profile.{name}.", {"name": name})
         found = _with_paths_found(entries, *paths)

@@ -14,6 +14,7 @@ from scrtdd_py._catalog.geometry import KM_PER_DEGREE
 from scrtdd_py._formats.locsat import read_locsat_tables
 from scrtdd_py._formats.taup_cache import taup_travel_times
 from scrtdd_py._traveltime import Paths
+from scrtdd_py._traveltime.ellipticity import WithEllipticity
 from tests.support import scores
 from tests.traveltime.rays import one_sided_slopes, places, time_s, trace
 
@@ -151,16 +152,20 @@ def seiscomp_rows(shared, tables, deepest_km=np.inf):
     return {phase: np.array(rows) for phase, rows in found.items()}
 
 
-def test_locsat_rows_differ_from_seiscomps_by_its_ellipticity_term_alone(shared):
-    for rows in seiscomp_rows(shared, locsat(shared)).values():
-        depth, degrees, ours, excess = rows.T
-        # The rows lie on the equator, where the Earth is 0.11 % larger than the mean sphere.
-        assert ((excess > 0) & (excess < 0.002 * ours)).all()
-        # SeisComP's term is bilinear within 5° and 35 km, which an error of interpolation would not be.
-        for cell in (depth < 35, depth == 40, depth == 300):
-            near = cell & (degrees <= 5)
-            terms = np.column_stack([np.ones(len(rows)), degrees, depth, degrees * depth])[near]
-            assert terms @ np.linalg.lstsq(terms, excess[near])[0] == pytest.approx(excess[near], abs=2e-4)
+def test_locsat_rows_are_seiscomps(shared):
+    for rows in seiscomp_rows(shared, WithEllipticity(locsat(shared))).values():
+        assert np.abs(rows[:, 3]).max() < 0.0005
+
+
+@pytest.mark.parametrize(("latitude", "azimuth"), [(0, 0), (45, 0.5), (-60, 2.5), (85, 4)])
+def test_ellipticity_at_short_range_follows_the_earths_radius(shared, latitude, azimuth):
+    source = places(latitude, 0, 0)
+    receiver = source.moved(200 * np.array([[np.sin(azimuth), np.cos(azimuth), 0]]))
+    sphere, flattened = (
+        trace(tables, source, receiver)[3] for tables in (locsat(shared), WithEllipticity(locsat(shared)))
+    )
+    larger = (1 / 3 - np.sin(np.radians(latitude)) ** 2) / 298.257
+    assert flattened / sphere - 1 == pytest.approx(larger, rel=0.2, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["iasp91", "ak135"])
