@@ -11,14 +11,21 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "Capabilities",
     "Catalog",
+    "Constraints",
+    "EventOutcomes",
     "Events",
     "InputError",
+    "Locator",
     "OutputError",
+    "PickOutcomes",
     "Picks",
     "Relocation",
+    "Relocator",
     "ScrtddError",
     "Stations",
+    "pick_residuals",
     "read_catalog",
     "relocate",
     "write_catalog",
@@ -28,14 +35,19 @@ from scrtdd_py._errors import InputError, OutputError, ScrtddError
 
 if TYPE_CHECKING:
     from scrtdd_py._api.catalogs import read_catalog, write_catalog
-    from scrtdd_py._api.relocating import relocate
-    from scrtdd_py._catalog import Catalog, Events, Picks, Relocation, Stations
+    from scrtdd_py._api.relocating import Relocator, relocate
+    from scrtdd_py._api.residuals import pick_residuals
+    from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
+    from scrtdd_py._locators.base import Capabilities, Constraints, Locator
 else:
     # Imported on first use, so that the command line starts without NumPy.
     _HOMES = {
         **dict.fromkeys(("Catalog", "Events", "Picks", "Relocation", "Stations"), "_catalog"),
         **dict.fromkeys(("read_catalog", "write_catalog"), "_api.catalogs"),
-        "relocate": "_api.relocating",
+        **dict.fromkeys(("Relocator", "relocate"), "_api.relocating"),
+        **dict.fromkeys(("EventOutcomes", "PickOutcomes"), "_catalog"),
+        **dict.fromkeys(("Capabilities", "Constraints", "Locator"), "_locators.base"),
+        "pick_residuals": "_api.residuals",
     }
 
     def __getattr__(name: str) -> object:

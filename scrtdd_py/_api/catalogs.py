@@ -1,5 +1,6 @@
 """Catalogs to and from files."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -63,6 +64,12 @@ def read_catalog(
         catalog = reader.read([detect(path) for path in files])
     _sources[catalog] = [path.absolute() for path in (*files, *reader.files)]
     return catalog
+
+
+def pass_on_sources(catalog: Catalog, *others: Catalog | None, files: Iterable[FilePath]) -> None:
+    """Note that a catalog stems from these catalogs and files."""
+    paths = [path for other in others if other is not None for path in _sources.get(other, ())]
+    _sources[catalog] = list(dict.fromkeys([*paths, *(Path(file).absolute() for file in files)]))
 
 
 def write_catalog(catalog: Catalog | Relocation, folder: FilePath, *, format: str = "csv") -> list[Path]:

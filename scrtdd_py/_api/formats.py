@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._config import Settings
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd import HYPODD_FILES, write_hypodd
 from scrtdd_py._formats.output import OutputFolder
@@ -32,14 +33,18 @@ class Credit(NamedTuple):
     """Whom new origins are ascribed to, in the formats that say so."""
 
     agency_id: str = ""
-    author: str = ""
+    author: str = "scrtdd-py"
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Credit":
+        return cls(settings.agency_id or "", settings.author or cls().author)
 
 
 @dataclass(frozen=True)
 class OutputFormat:
     """`write` takes a prefix for its files' names. The `catalog_names` give the catalog back.
 
-    `station_names` belong to those where they exist: they are not always written.
+    `station_names` belong to those where they exist and are not empty, as a catalog may lack coordinates.
     """
 
     catalog_names: tuple[str, ...]

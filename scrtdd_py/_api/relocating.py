@@ -2,23 +2,31 @@
 
 from collections.abc import Mapping
 from numbers import Integral
+from typing import cast
 
 import numpy as np
 
+from scrtdd_py._api.catalogs import pass_on_sources
+from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import FilePaths, listed_paths
-from scrtdd_py._api.profiles import choose_profile
-from scrtdd_py._api.travel_times import VelocityModel, load_travel_times
+from scrtdd_py._api.sources import CatalogReader
+from scrtdd_py._api.travel_times import VelocityModel
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
 from scrtdd_py._config import load_settings
 from scrtdd_py._errors import InputError
 from scrtdd_py._kernels import using_threads
+from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
 from scrtdd_py._locators.multi_event import MultiEvent
+from scrtdd_py._locators.registry import check_constraints, find_locator
 from scrtdd_py._text import FilePath
 
 
 def relocate(
     catalog: Catalog,
     *,
+    locator: str | None = None,
+    reference: Catalog | None = None,
+    constraints: Constraints = UNCONSTRAINED,
     velocity_model: VelocityModel | None = None,
     differential_times: FilePath | None = None,
     profile: str | None = None,
@@ -38,14 +46,22 @@ def relocate(
     ----------
     catalog : Catalog
         The events at their starting places, with picks and stations. It is not changed.
+    locator : str, optional
+        ``MultiEvent``, ``SingleEvent``, ``FixedHypocenter`` or an installed one, in any letter case. The
+        default is ``MultiEvent``, as described above, or ``SingleEvent`` if there is a `reference`.
+    reference : Catalog, optional
+        Events that stay fixed, for ``SingleEvent``. It wins over the profile's reference catalog.
+    constraints : Constraints, optional
+        A fixed depth, a distance limit, or no use of the starting place.
     velocity_model : str, path or rows of (depth, vp, vs), optional
         Flat layers: a CSV file with the columns ``depth,vp,vs``, its rows, or ``hypoDD.inp``. Depth is the
-        layer's top in km below sea level, and speeds are in km/s. It wins over the profile's travel times.
+        layer's top in km below sea level, and speeds are in km/s. Or ``iasp91``, ``ak135``, ``prem``, or a
+        ``.tvel`` or ``.nd`` file. It wins over the profile's travel times.
     differential_times : str or path, optional
-        hypoDD's ``dt.cc`` or GrowClust's ``xcordata``. With it, the catalog need have no picks.
+        hypoDD's ``dt.cc`` or GrowClust's ``xcordata``. With it, ``MultiEvent`` needs no picks.
     profile : str, optional
         The name of a configured profile. Without it, the first of ``activeProfiles`` whose region holds
-        the catalog's centre is used, and failing that the defaults.
+        the catalog's centre is used, and failing that the defaults. ``SingleEvent`` chooses for each event.
     config_files : list of paths, optional
         Configuration files in SeisComP's syntax, read after SeisComP's own. A later one wins.
     settings : dict, optional
@@ -64,29 +80,88 @@ def relocate(
     InputError
         If the catalog, the velocity model or the configuration cannot be used.
     """
-    _check_catalog(catalog)
-    check_relocatable(catalog, has_differential_times=differential_times is not None)
-    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
-        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
-    configuration = load_settings(listed_paths(config_files), settings or {})
-    chosen = choose_profile(configuration, profile, catalog, has_model=velocity_model is not None)
-    locator = MultiEvent(chosen, load_travel_times(configuration, chosen, velocity_model))
-    measured = load_differential_times(differential_times, catalog)
-    with using_threads(threads):
-        return locator.locate(catalog, differential_times=measured)
+    relocator = Relocator(
+        locator=locator,
+        reference=reference,
+        velocity_model=velocity_model,
+        profile=profile,
+        config_files=config_files,
+        settings=settings,
+        threads=threads,
+    )
+    return relocator.relocate(catalog, constraints=constraints, differential_times=differential_times)
 
 
-def check_relocatable(catalog: Catalog, *, has_differential_times: bool) -> None:
+class Relocator:
+    """`relocate` for many catalogs: travel times and reference catalogs are loaded once, on first use.
+
+    The parameters are those of `relocate`.
+    """
+
+    def __init__(
+        self,
+        *,
+        locator: str | None = None,
+        reference: Catalog | None = None,
+        velocity_model: VelocityModel | None = None,
+        profile: str | None = None,
+        config_files: FilePaths = (),
+        settings: Mapping[str, object] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+            raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
+        kind = find_locator(locator or ("MultiEvent" if reference is None else "SingleEvent"))
+        if reference is not None:
+            _check_catalog(reference, "reference")
+            if not kind.capabilities.needs_reference:
+                cause = f"the locator {kind.__name__} takes no reference catalog"
+                raise InputError(cause, remedy="Leave it out, or choose SingleEvent")
+        configuration = load_settings(listed_paths(config_files), settings or {})
+        self._threads, self._files = threads, list[FilePath]()
+        reader = CatalogReader(database=configuration.database)
+        self._pool = LocatorPool(
+            kind, configuration, profile, velocity_model, reference, reader, self._files.extend
+        )
+
+    def relocate(
+        self,
+        catalog: Catalog,
+        *,
+        constraints: Constraints = UNCONSTRAINED,
+        differential_times: FilePath | None = None,
+    ) -> Relocation:
+        """Return every event and pick, row for row with the catalog, which is not changed."""
+        _check_catalog(catalog, "relocate")
+        check_has_data(catalog, has_differential_times=differential_times is not None)
+        with using_threads(self._threads):
+            if differential_times is None:
+                relocation = self._pool.locate(catalog, constraints)
+            else:
+                check_constraints(self._pool.kind, constraints)
+                locator, placed = multi_event_of(self._pool, catalog)
+                measured = load_differential_times(differential_times, placed)
+                relocation = locator.locate(placed, constraints, differential_times=measured)
+        pass_on_sources(relocation.start, catalog, self._pool.reference, files=self._files)
+        return relocation
+
+
+def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Catalog]:
+    """Return the locator for the options that only it has, and the catalog with its stations placed."""
+    if not issubclass(pool.kind, MultiEvent):
+        raise InputError(
+            f"the locator {pool.kind.__name__} takes no --dt-cc, --clusters or --dump-diagnostics",
+            remedy="Leave that out, or choose MultiEvent",
+        )
+    profile = pool.profile_of(catalog)
+    return cast(MultiEvent, pool.locator(profile)), pool.with_stations(catalog, profile)
+
+
+def check_has_data(catalog: Catalog, *, has_differential_times: bool) -> None:
     """Refuse a catalog that could be converted, but gives a locator nothing to go by."""
     if not len(catalog.picks) and not has_differential_times:
         remedy = "Give its phase file too, or differential times with --dt-cc FILE"
         raise InputError("the catalog has no picks", remedy=remedy)
-    if not catalog.stations.placed.any():
-        raise InputError(
-            "none of the catalog's stations has coordinates",
-            remedy="Give --inventory-db with SCML, StationXML or a station file that has their codes "
-            "at the picks' times, or -d with SeisComP's database",
-        )
 
 
 def load_differential_times(path: FilePath | None, catalog: Catalog) -> DifferentialTimes | None:
@@ -97,11 +172,11 @@ def load_differential_times(path: FilePath | None, catalog: Catalog) -> Differen
     return read_differential_times(path, catalog)
 
 
-def _check_catalog(catalog: Catalog) -> None:
+def _check_catalog(catalog: Catalog, taker: str) -> None:
     """Refuse what no reader would have made. Kernels do not check their indices."""
     if not isinstance(catalog, Catalog):
         remedy = "Pass the result of read_catalog, or a relocation's .catalog"
-        raise InputError(f"relocate takes a Catalog, not a {type(catalog).__name__}", remedy=remedy)
+        raise InputError(f"{taker} takes a Catalog, not a {type(catalog).__name__}", remedy=remedy)
     events, picks, stations = catalog.events, catalog.picks, catalog.stations
     if not len(events):
         raise InputError("the catalog is empty: it has no events")

@@ -3,8 +3,10 @@
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from scrtdd_py._api.formats import Credit, output_format
 from scrtdd_py._api.paths import listed_paths
@@ -18,19 +20,40 @@ from scrtdd_py._progress import report_progress
 from scrtdd_py._text import FilePath
 
 
-class JobFiles:
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
+
+
+class Sources:
+    """A job's configuration, and where it looks origins and stations up."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._config_files = listed_paths(arguments.config_file or ())
+        self.settings = load_settings(self._config_files, arguments.overrides)
+        database = arguments.database or self.settings.database
+        self.reader = CatalogReader(arguments.inventory_db, database, arguments.ep)
+
+    def protect(self, inputs: Sequence[FilePath]) -> None:
+        """A job that only prints can overwrite nothing."""
+
+
+class JobFiles(Sources):
     """Makes sure at once that the results, whose names start with `prefix`, can be written."""
 
     def __init__(self, arguments: Namespace, inputs: Sequence[FilePath], *, prefix: str) -> None:
+        super().__init__(arguments)
         self._prefix, self._xmlout = prefix, arguments.xmlout
-        config_files = listed_paths(arguments.config_file or ())
-        self.settings = load_settings(config_files, arguments.overrides)
-        database = arguments.database or self.settings.database
-        self.reader = CatalogReader(arguments.inventory_db, database, arguments.ep)
         self.format = output_format(arguments.format or "csv")
-        self._credit = Credit(self.settings.agency_id or "", self.settings.author or "")
+        self._credit = Credit.of(self.settings)
         self.output = OutputFolder(arguments.output_dir or Path())
-        self.protect([*inputs, *config_files, *self.reader.files])
+        self.protect([*inputs, *self._config_files, *self.reader.files])
 
     def protect(self, inputs: Sequence[FilePath]) -> None:
         self.output.protect(inputs)
@@ -50,16 +73,9 @@ class JobFiles:
             return
         from scrtdd_py._formats.scml import write_scml
 
-        try:
+        with standard_output() as stream:
             if self.format is output_format("scml"):  # the same new IDs as in the file
                 with self.output.written[0].open("rb") as file:
-                    shutil.copyfileobj(file, sys.stdout.buffer)
+                    shutil.copyfileobj(file, stream)
             else:
-                write_scml(
-                    result, sys.stdout.buffer, agency_id=self._credit.agency_id, author=self._credit.author
-                )
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
+                write_scml(result, stream, agency_id=self._credit.agency_id, author=self._credit.author)

@@ -22,6 +22,8 @@ INTERRUPTED_STATUS, BROKEN_PIPE_STATUS, TERMINATED_STATUS = 130, 141, 143
 _JOB_MODULES = {
     **dict.fromkeys(("reloc_catalog", "dump_clusters"), "relocating"),
     **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "converting"),
+    **dict.fromkeys(("ep", "origin_id", "locext"), "origins"),
+    "install_plugin": "installing",
     "synthesize": "synthesizing",
 }
 
@@ -89,7 +91,7 @@ def _run_job(arguments: Namespace) -> int:
         job = getattr(import_module(f"scrtdd_py._cli.{_JOB_MODULES[arguments.job]}"), arguments.job)
         with using_threads(arguments.threads):
             outcome: Outcome = job(arguments)
-    if verbosity >= 2:
+    if verbosity >= 2 and outcome.summary:
         say("\n".join(outcome.summary))
     if outcome.failure:
         say(f"error: {outcome.failure}")

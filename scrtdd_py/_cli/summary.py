@@ -35,8 +35,9 @@ def describe_catalog(catalog: Catalog, *, keeps_disabled: bool) -> list[str]:
 def describe_relocation(relocation: Relocation) -> list[str]:
     events, picks = relocation.events, relocation.picks
     moved = events.relocated
+    sizes = [size for size in np.bincount(events.cluster)[1:].tolist() if size]
     lines = [
-        describe_clusters([size for size in np.bincount(events.cluster)[1:].tolist() if size]),
+        *([describe_clusters(sizes)] if sizes else []),
         _line("Events", f"{moved.sum():,} of {len(events):,} relocated"),
         *_by_reason(events.reason[~moved], "not moved"),
         _line("Picks", f"{picks.used.sum():,} of {len(picks):,} used"),
@@ -49,12 +50,27 @@ def describe_relocation(relocation: Relocation) -> list[str]:
     differences_s = relocation.start_double_difference_s, relocation.final_double_difference_s
     rms_s = _median(events.start_rms_s[moved]), _median(events.final_rms_s[moved])
     shift_m = _median(np.hypot(east, north)), _median(np.abs(down))
+    residuals = [
+        text.format(_change(*change_s))
+        for text, change_s in (
+            ("double differences {} (median size)", differences_s),
+            ("travel times {} (median event RMS)", rms_s),
+        )
+        if np.isfinite(change_s).all()
+    ]
     return [
         *lines,
-        _line("Residuals", f"double differences {_change(*differences_s)} (median size)"),
-        _line("", f"travel times {_change(*rms_s)} (median event RMS)"),
+        *(_line("" if number else "Residuals", text) for number, text in enumerate(residuals)),
         _line("Shift", f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"),
     ]
+
+
+def why_none_moved(relocation: Relocation) -> str | None:
+    events = relocation.events
+    if events.relocated.any():
+        return None
+    reason, count = _commonest_reasons(events.reason)[0]
+    return f"no event could be relocated. The reason for {count:,} of {len(events):,}: {reason}"
 
 
 def describe_clusters(sizes: Sequence[int]) -> str:
@@ -76,12 +92,12 @@ def some_of(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
 
 
-def commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:
+def _commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:
     return Counter(reasons.tolist()).most_common()
 
 
 def _by_reason(reasons: Texts, outcome: str) -> list[str]:
-    return [_line("", f"{count:,} {outcome}: {reason}") for reason, count in commonest_reasons(reasons)]
+    return [_line("", f"{count:,} {outcome}: {reason}") for reason, count in _commonest_reasons(reasons)]
 
 
 def _median(values: Floats) -> float:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from scrtdd_py._cli.arguments import DEFAULT_EVENTS, DEFAULT_SEED
+from scrtdd_py._cli.flags import DEFAULT_EVENTS, DEFAULT_SEED
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_files
 from scrtdd_py._formats.output import OutputFolder

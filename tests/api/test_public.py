@@ -79,7 +79,7 @@ def test_a_catalog_is_not_written_over_its_own_files(folder, tmp_path):
         ({"velocity_model": []}, "rows of three numbers"),
         ({"velocity_model": ROWS, "threads": 0}, "threads must be"),
         ({"velocity_model": ROWS, "settings": {"solver.wieghting": "classic"}}, "solver.weighting"),
-        ({"settings": {"tableType": "NLLGrid"}}, "not available. Set tableType to homogeneous or layered"),
+        ({"settings": {"tableType": "other"}}, "not available. Set tableType to LOCSAT"),
     ],
 )
 def test_bad_arguments(options, message):

@@ -55,7 +55,11 @@ def test_keys_are_told_from_flags():
         ("--dump-catalog c --xmlout user:secret@host/db", "follows no flag"),
         ("--dump-catalog c --format mysql://user:secret@host/db", "invalid choice"),
         ("--dump-catalog c --dt-cc dt.cc", "--dt-cc goes with --reloc-catalog"),
-        ("--ep events.xml", "give the list to --reloc-catalog"),
+        ("--ep events.xml --format csv", "--format goes with --reloc-catalog, not with --ep"),
+        ("--locext --ep events.xml", "not with --locext"),
+        ("--locext --fixed-depth=1,5", "'1,5' is not a number of km"),
+        ("--locext --max-dist=nan", "'nan' is not a number of km"),
+        ("--dump-clusters c --locator SingleEvent", "--locator goes with --reloc-catalog"),
     ],
 )
 def test_a_mistake_gets_one_line(capsys, line, message):

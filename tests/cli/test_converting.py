@@ -13,7 +13,7 @@ import pytest
 
 from scrtdd_py import read_catalog
 from scrtdd_py._cli import converting
-from scrtdd_py._cli.arguments import FORMATS
+from scrtdd_py._cli.flags import FORMATS
 from scrtdd_py._cli.main import main
 from tests.support import run_cli
 

@@ -67,7 +67,7 @@ def test_a_run_writes_three_files_and_a_summary_that_agrees_with_them(cli):
 
 def test_an_input_is_never_overwritten_and_that_is_known_before_the_work(cli, monkeypatch):
     cli(RELOCATE)
-    monkeypatch.setattr(relocating, "MultiEvent", None)
+    monkeypatch.setattr(relocating, "pool_of", None)
     status, err = cli(f"--reloc-catalog out {MODEL} --output-dir out")
     assert status == 1
     assert "input would be overwritten" in err

@@ -1,0 +1,134 @@
+"""From a configuration to locators that are ready for work."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrtdd_py._api.inventories import with_inventory
+from scrtdd_py._api.profiles import choose_profile, profiles_for_origins
+from scrtdd_py._api.references import read_reference, reference_files, reference_stations
+from scrtdd_py._api.sources import CatalogReader
+from scrtdd_py._api.travel_times import VelocityModel, load_travel_times, model_files
+from scrtdd_py._catalog import Catalog, Relocation, Stations
+from scrtdd_py._config import Profile, Settings
+from scrtdd_py._errors import InputError
+from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
+from scrtdd_py._locators.regions import NO_REGION, first_region, joined, unmoved
+from scrtdd_py._locators.registry import check_constraints
+from scrtdd_py._text import FilePath
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class LocatorPool:
+    """One kind of locator, set up for each profile when an event first needs that.
+
+    `velocity_model` and `reference` win over the profiles' own. `protect` is told of each file that is read.
+    """
+
+    kind: type[Locator]
+    settings: Settings
+    profile_name: str | None = None
+    velocity_model: VelocityModel | None = None
+    reference: Catalog | None = None
+    reader: CatalogReader = field(default_factory=CatalogReader)
+    protect: Callable[[Sequence[FilePath]], object] = lambda _: None
+    # By the profile's name. One that is taken out is loaded again when it is next needed.
+    loaded: dict[str, Locator] = field(default_factory=dict, init=False)
+    _stations: dict[str, Stations] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        """The profiles that single origins choose from, in order of preference."""
+        has_model = self.velocity_model is not None
+        return profiles_for_origins(self.settings, self.profile_name, self.kind, has_model=has_model)
+
+    def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
+        """Return every event, row for row: relocated with the profile of its region, or with a reason."""
+        check_constraints(self.kind, constraints)
+        if not self.kind.capabilities.per_event:
+            return self._locate(self.profile_of(catalog), catalog, constraints)
+        choice, parts = first_region(catalog.events, self.profiles), []
+        for number in np.unique(choice).tolist():
+            rows = np.flatnonzero(choice == number)
+            part = catalog if len(rows) == len(catalog) else catalog.select(rows)
+            if number < 0:
+                parts.append((rows, unmoved(part, NO_REGION)))
+            else:
+                parts.append((rows, self._locate(self.profiles[number], part, constraints)))
+        return joined(catalog, parts)
+
+    def profile_of(self, catalog: Catalog) -> Profile:
+        """Return the profile for a catalog that is relocated as a whole."""
+        has_model = self.velocity_model is not None
+        return choose_profile(self.settings, self.profile_name, catalog, has_model=has_model)
+
+    def locator(self, profile: Profile) -> Locator:
+        """Return the profile's locator, which has its travel times and any reference catalog in memory."""
+        if profile.name not in self.loaded:
+            log.info("Setting %s up with the profile %s", self.kind.__name__, profile.name)
+            self.protect(model_files(profile))
+            reference = self.reference
+            if reference is None and self.kind.capabilities.needs_reference:
+                self.protect(reference_files(profile))
+                reference = read_reference(profile, self.reader)
+            travel_times = load_travel_times(self.settings, profile, self.velocity_model)
+            self.loaded[profile.name] = self.kind(profile, travel_times, reference)
+        return self.loaded[profile.name]
+
+    def with_stations(self, catalog: Catalog, profile: Profile) -> Catalog:
+        """Place stations that have no coordinates by the reference catalog. Refuse if none has any then."""
+        if not catalog.stations.placed.all():
+            for stations in self._known_stations(profile, has_any=bool(catalog.stations.placed.any())):
+                catalog = with_inventory(catalog, stations, overrule=False)
+        # For a locator with a reference, strange stations are one origin's fault and not the set-up's.
+        if not catalog.stations.placed.any() and not self.kind.capabilities.needs_reference:
+            raise InputError(
+                "none of the catalog's stations has coordinates",
+                remedy="Give --inventory-db with SCML, StationXML or a station file that has their codes "
+                "at the picks' times, or -d with SeisComP's database",
+            )
+        return catalog
+
+    def _known_stations(self, profile: Profile, *, has_any: bool) -> list[Stations]:
+        if self.kind.capabilities.needs_reference and (reference := self.locator(profile).reference):
+            return [reference.stations]
+        if has_any and not self.kind.capabilities.per_event:
+            return []
+        sources = [profile]
+        # A profile such as libtau/ak135 is no more than travel times.
+        if not (has_any or profile.catalog.event_file):
+            sources = [self.settings.profile(name) for name in self.settings.active_profiles]
+        sources = [source for source in sources if source.catalog.event_file]
+        for source in sources:
+            if source.name not in self._stations:
+                self.protect(reference_files(source))
+                self._stations[source.name] = reference_stations(source, self.reader)
+        return [self._stations[source.name] for source in sources]
+
+    def _locate(self, profile: Profile, catalog: Catalog, constraints: Constraints) -> Relocation:
+        if not len(catalog.picks):
+            return unmoved(catalog, "no picks")
+        catalog = self.with_stations(catalog, profile)
+        locator, name = self.locator(profile), self.kind.__name__
+        result = locator.locate(catalog, constraints)
+        if not isinstance(result, Relocation) or len(result.events) != len(catalog):
+            cause = f"the locator {name} did not return a Relocation of all the events that it was given"
+            raise InputError(cause, remedy="Mend or reinstall its package")
+        return _labelled(result, name, locator.travel_times.name)
+
+
+def _labelled(result: Relocation, method_id: str, earth_model_id: str) -> Relocation:
+    """Fill in what a locator left unsaid."""
+    events = result.events
+    events = replace(
+        events,
+        method_id=np.where(events.method_id == "", method_id, events.method_id),
+        earth_model_id=np.where(events.earth_model_id == "", earth_model_id, events.earth_model_id),
+        reason=np.where(~events.relocated & (events.reason == ""), "no reason given", events.reason),
+    )
+    return replace(result, events=events)

@@ -1,0 +1,217 @@
+"""Each flag, and its line in the help."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from scrtdd_py import __version__
+
+FORMATS = ("csv", "scml", "quakeml", "hypodd", "parquet")
+DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    _add_relocation(parser)
+    _add_origins(parser)
+    _add_locator(parser)
+    _add_conversion(parser)
+    _add_files(parser)
+    _add_settings(parser)
+    _add_synthesis(parser)
+    _add_general(parser)
+
+
+def _whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.strip().isdecimal() or int(text) < least or (most is not None and int(text) > most):
+            span = f"from {least} up" if most is None else f"from {least} to {most}"
+            raise argparse.ArgumentTypeError(f"'{text}' is not a whole number {span}")
+        return int(text)
+
+    return convert
+
+
+def _name(text: str) -> str:
+    # An unset shell variable must not stand for the working directory.
+    if not text.strip(", "):
+        raise argparse.ArgumentTypeError("the value is empty")
+    return text
+
+
+def _kilometres(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text.replace("−", "-"))):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number of km, such as 12.5")
+
+
+def _add_relocation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("relocate a catalog").add_argument
+    add(
+        "--reloc-catalog",
+        metavar="CATALOG",
+        nargs="+",
+        type=_name,
+        help="write reloc-event.csv, reloc-phase.csv and reloc-station.csv",
+    )
+    add("--dt-cc", metavar="FILE", type=_name, help="also fit hypoDD's dt.cc or GrowClust's xcordata")
+    add(
+        "--dump-diagnostics",
+        action="store_true",
+        default=None,
+        help="also write a folder with each cluster's pairs, double differences and log",
+    )
+    add(
+        "--dump-clusters",
+        metavar="CATALOG",
+        nargs="+",
+        type=_name,
+        help="only choose the pairs, and write them as cluster-N-pair.csv",
+    )
+    add(
+        "--clusters",
+        metavar="FILES",
+        nargs="+",
+        action="extend",
+        type=_name,
+        help="relocate with the pairs in these files instead of choosing them",
+    )
+
+
+def _add_origins(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("relocate single origins").add_argument
+    add(
+        "--ep",
+        metavar="FILE",
+        type=_name,
+        help="alone: print this SCML file (- is standard input) with a new origin for each of its own. "
+        "With another job: look origin IDs up in it",
+    )
+    add(
+        "-O",
+        "--origin-id",
+        metavar="A,B",
+        action="append",
+        type=_name,
+        help="relocate these origins of the database, and print SCML",
+    )
+    add("--test", action="store_true", default=None, help="send nothing to SeisComP")
+    add("--locext", action="store_true", default=None, help="act as SeisComP's external locator")
+    add(
+        "--install-plugin",
+        metavar="[SEISCOMP_ROOT]",
+        nargs="?",
+        const="",
+        help="offer the locators in scolv and screloc",
+    )
+
+
+def _add_locator(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the locator").add_argument
+    add(
+        "--locator",
+        metavar="NAME",
+        type=_name,
+        help="MultiEvent (default for --reloc-catalog), SingleEvent (default otherwise), FixedHypocenter, "
+        "or one that another package adds",
+    )
+    add("--fixed-depth", metavar="KM", type=_kilometres, help="keep each event at this depth")
+    add("--max-dist", metavar="KM", type=_kilometres, help="use no station farther from the epicentre")
+    add(
+        "--ignore-initial-location",
+        action="store_true",
+        default=None,
+        help="find a starting place from the picks alone",
+    )
+
+
+def _add_conversion(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("convert and merge catalogs").add_argument
+    for flag, metavar, text in (
+        ("--dump-catalog", "CATALOG", "write event.csv, phase.csv and station.csv"),
+        (
+            "--merge-catalogs",
+            "CATALOGS",
+            "join triplets or folders as merged-*.csv, with events numbered anew",
+        ),
+        ("--merge-catalogs-keepid", "CATALOGS", "the same, but keep the IDs; the first event of an ID wins"),
+    ):
+        add(flag, metavar=metavar, nargs="+", type=_name, help=text)
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sources and results").add_argument
+    add(
+        "-d",
+        "--database",
+        metavar="URL",
+        type=_name,
+        help="SeisComP's database, for origins and stations: mysql://, postgresql:// or sqlite3://",
+    )
+    add(
+        "--inventory-db",
+        metavar="FILE_OR_URL",
+        type=_name,
+        help="stations: SCML, StationXML, station.csv, station.dat, a database or an FDSN station service",
+    )
+    add("--output-dir", metavar="DIR", type=_name, help="where to write (default: the working directory)")
+    add(
+        "--format",
+        metavar="FORMAT",
+        type=str.lower,
+        choices=FORMATS,
+        help=f"{', '.join(FORMATS)} (default: csv)",
+    )
+    add("--xmlout", action="store_true", default=None, help="also print the result as SCML")
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    about = "--some.key=value sets any configuration key, and wins over the files."
+    add = parser.add_argument_group("velocity model and settings", about).add_argument
+    add(
+        "--velocity-model",
+        metavar="FILE",
+        type=_name,
+        help="CSV with depth,vp,vs in km and km/s, hypoDD.inp, a .tvel or .nd file, iasp91, ak135 or prem. "
+        "Wins over a profile's",
+    )
+    add(
+        "--profile",
+        metavar="NAME",
+        type=_name,
+        help="a name, or INTERFACE/MODEL as in libtau/ak135 (default: by region, of activeProfiles)",
+    )
+    add(
+        "--config-file",
+        metavar="FILE",
+        action="append",
+        type=_name,
+        help="a file in SeisComP's syntax; may be repeated, and a later one wins",
+    )
+
+
+def _add_synthesis(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("make up a catalog").add_argument
+    add("--synthesize", metavar="DIR", type=_name, help="write a catalog, its velocity.csv and its truth.csv")
+    add("--events", metavar="N", type=_whole_number(1), help=f"how many events (default: {DEFAULT_EVENTS})")
+    add("--seed", metavar="S", type=_whole_number(0), help=f"which random catalog (default: {DEFAULT_SEED})")
+
+
+def _add_general(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("any job").add_argument
+    add("--threads", metavar="N", type=_whole_number(1, 1024), help="default: one per core")
+    add(
+        "--verbosity",
+        metavar="N",
+        type=_whole_number(0, 4),
+        default=2,
+        help="0 or 1: errors; 2: warnings and the summary (default); 3: steps; 4: details",
+    )
+    add("-v", dest="more_verbose", action="count", default=0, help="one level more; may be repeated")
+    add("-q", "--quiet", action="store_true", help="the same as --verbosity 0")
+    add("--console", metavar="0|1", type=_whole_number(0, 1), default=1, help="0 hides the log (default: 1)")
+    add("--debug", action="store_true", help="--verbosity 4 --console 1, and a traceback on failure")
+    add("-h", "--help", action="help", help="show this help")
+    add("-V", "--version", action="version", version=f"%(prog)s {__version__}", help="show the version")

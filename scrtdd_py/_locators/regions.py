@@ -1,0 +1,59 @@
+"""Share a catalog's events out among the profiles' regions, and join the results again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scrtdd_py._arrays import Ints
+from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
+from scrtdd_py._catalog.inventory import distinct_stations
+from scrtdd_py._config import Profile
+
+NO_REGION = "in the region of no active profile"
+
+
+def first_region(events: Events, profiles: Sequence[Profile]) -> Ints:
+    """Return the number of the first profile that holds each epicentre, or -1."""
+    return np.array(
+        [
+            next((number for number, profile in enumerate(profiles) if profile.contains(*place)), -1)
+            for place in zip(events.latitude.tolist(), events.longitude.tolist(), strict=True)
+        ]
+    )
+
+
+def unmoved(catalog: Catalog, reason: str) -> Relocation:
+    events = EventOutcomes(relocated=np.zeros(len(catalog), bool), reason=np.array(reason, object))
+    unused = np.zeros(len(catalog.picks), bool)
+    return Relocation.of(catalog, events, PickOutcomes(used=unused, reason=np.array("event not relocated")))
+
+
+def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Relocation:
+    """Return one result in the catalog's order. Each part comes with its events' rows there."""
+    if len(parts) == 1:
+        return parts[0][1]
+    results = [result for _, result in parts]
+    rows = np.concatenate([rows for rows, _ in parts])
+    event_order, pick_order = np.argsort(rows), np.argsort(catalog.pick_rows(rows))
+
+    # Each profile may have placed the stations in its own way.
+    tables = [result.catalog.stations for result in results]
+    first_rows = np.cumsum([0, *map(len, tables[:-1])])
+    picks = Picks.joined([result.catalog.picks for result in results])
+    station = picks.station + np.repeat(first_rows, [len(result.picks) for result in results])
+    stations, renumbered = distinct_stations(Stations.joined(tables), np.unique(station))
+    picks = replace(
+        picks.take(pick_order), event=catalog.picks.event, station=renumbered[station][pick_order]
+    )
+
+    events = Events.joined([result.catalog.events for result in results]).take(event_order)
+    # Medians cannot be joined, so these are those of the part that relocated the most.
+    largest = max(results, key=lambda result: int(result.events.relocated.sum()))
+    return replace(
+        largest,
+        start=Catalog(catalog.events, picks, stations),
+        catalog=Catalog(events, picks, stations),
+        events=EventOutcomes.joined([result.events for result in results]).take(event_order),
+        picks=PickOutcomes.joined([result.picks for result in results]).take(pick_order),
+    )

@@ -1,0 +1,86 @@
+import csv
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import scrtdd_py
+from scrtdd_py._cli.main import main
+from scrtdd_py._synthetic.files import median_errors_m
+
+PAGE = (Path(__file__).parents[2] / "docs/new-locator.md").read_text()
+
+
+def block(language):
+    return re.search(f"(?s)```{language}\n(.*?)```", PAGE)[1]
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Install a module with the entry point of the manual's example."""
+
+    def run(source):
+        ((group, entries),) = tomllib.loads(block("toml"))["project"]["entry-points"].items()
+        info = tmp_path / "site/geiger-1.0.dist-info"
+        info.mkdir(parents=True)
+        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: geiger\nVersion: 1.0\n")
+        lines = [f"[{group}]", *(f"{name} = {target}" for name, target in entries.items())]
+        (info / "entry_points.txt").write_text("\n".join(lines))
+        (tmp_path / "site/geiger.py").write_text(source)
+        monkeypatch.syspath_prepend(tmp_path / "site")
+
+    monkeypatch.chdir(tmp_path)
+    assert main(["--synthesize", "in", "--events", "30", "-q"]) == 0
+    yield run
+    sys.modules.pop("geiger", None)
+
+
+def relocate(*flags):
+    return main(
+        ["--reloc-catalog", "in", "--velocity-model", "in/velocity.csv", "--output-dir", "out", *flags]
+    )
+
+
+def test_the_manuals_example_locates(install, capsys):
+    install(block("python"))
+    rows = list(csv.DictReader(Path("in/event.csv").read_text().splitlines()))
+    with Path("in/event.csv").open("w") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        astray = np.resize([0.04, -0.04], len(rows))
+        writer.writerows(
+            row | {"latitude": float(row["latitude"]) + off} for row, off in zip(rows, astray, strict=True)
+        )
+    assert relocate("--locator", "GEIGER", "--xmlout") == 0
+    assert capsys.readouterr().out.count("<methodID>Geiger</methodID>") == 30
+    before, after = (
+        median_errors_m(Path(f), Path("in/truth.csv"))[0] for f in ("in/event.csv", "out/reloc-event.csv")
+    )
+    assert after < 1000 < 3000 < before
+
+    assert relocate("--locator", "geiger", "--fixed-depth", "7") == 0
+    assert set(scrtdd_py.read_catalog("out").events.depth_km) == {7}
+    assert relocate("--locator", "geiger", "--max-dist", "7") == 1
+    assert relocate("--locator", "other") == 1
+    err = capsys.readouterr().err
+    assert "Geiger cannot limit the distance" in err
+    assert "FixedHypocenter, Geiger" in err
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("import not_installed", "(geiger:Geiger) cannot be loaded: ModuleNotFoundError"),
+        ("Geiger = 1", "is not a subclass of scrtdd_py.Locator"),
+        ("import scrtdd_py\nclass Geiger(scrtdd_py.Locator): pass", "with a locate method"),
+        ("import scrtdd_py\nclass Geiger(scrtdd_py.Locator): locate = print", "did not return a Relocation"),
+    ],
+)
+def test_a_broken_locator_is_named_and_harms_no_other(install, capsys, source, message):
+    install(source)
+    assert relocate("--locator", "geiger") == 1
+    assert message in capsys.readouterr().err
+    assert relocate("--locator", "fixedhypocenter") == 0
