@@ -44,7 +44,7 @@ class Adaptive:
             absolute += _STARTING_SHARE * differences[1].weight_by_ray(len(rays)) * ~rays.picked
         station_s = mean_by(term, residual_s, absolute)[term]
         bias = np.sum(absolute * station_s**2) / (np.sum(absolute) + 1e-300)
-        tether = _TETHER * bias / (bias + _TRUSTED_S**2) if rays.picked.any() else _TETHER
+        tether = _TETHER * bias**2 / (bias**2 + _TRUSTED_S**4) if rays.picked.any() else _TETHER
         less_station_s = residual_s - station_s + tether * self._delay_by_shift_s(state)
         equations = Equations(rays, state.partials, residual_s, differences, absolute, less_station_s)
         return System(equations, np.tile(_PRIOR**-2, (len(rays.events), 1)), state.way_back())
