@@ -1,0 +1,1 @@
+"""The ZeroMQ transport and its client. Only `server` needs more than pyzmq."""
