@@ -148,6 +148,10 @@ def _read_events(sources: Sequence[Source]) -> Catalog:
         from scrtdd_py._formats.scml import read_scml
 
         return read_scml(first.path)
+    if first.format == "journal":
+        from scrtdd_py._formats.journal import read_journal
+
+        return read_journal(first.path)
     if first.content == "stations":
         remedy = "Give it beside a file of events, or to --inventory-db"
         raise InputError("this holds stations, and no events", file=first.path, remedy=remedy)

@@ -14,6 +14,7 @@ _USAGE = """\
 %(prog)s --reloc-catalog CATALOG [options] [--some.key=value ...]
        %(prog)s --ep FILE [options] [--some.key=value ...]
        %(prog)s -O ID,ID -d URL --test [options] [--some.key=value ...]
+       %(prog)s --listen ADDRESS | -H HOST:PORT/QUEUE [--journal FILE] [options]
        %(prog)s --locext [options] [--some.key=value ...]
        %(prog)s --install-plugin [SEISCOMP_ROOT]
        %(prog)s --dump-clusters CATALOG [options] [--some.key=value ...]
@@ -28,6 +29,7 @@ A CATALOG is known by its content. It is one of
   origins.csv                       a column of origin IDs, with -d or --ep
   events.xml                        SCML, QuakeML or another format of ObsPy's
   station.dat,phase.pha             hypoDD's files
+  journal.sqlite                    the daemon's results
   a folder that this program has written to"""
 _EXAMPLES = """\
 examples:
@@ -73,6 +75,8 @@ _JOB_OPTIONS = {
     "merge_catalogs": (*_READING, *_WRITING),
     "merge_catalogs_keepid": (*_READING, *_WRITING),
     "synthesize": ("events", "seed"),
+    # It has no flag of its own.
+    "daemon": (*_SOURCES, *_LOCATING, "test", "listen", "host", "journal"),
 }
 
 
@@ -96,11 +100,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = _parser()
     arguments, others = parser.parse_known_args(argv)
     arguments.overrides = dict(_override(parser, other) for other in others)
-    jobs = [job for job in _JOB_OPTIONS if getattr(arguments, job) is not None]
+    jobs = [job for job in _JOB_OPTIONS if getattr(arguments, job, None) is not None] or ["daemon"]
     if len(jobs) > 1 and "ep" in jobs:
         jobs.remove("ep")  # it is then the other job's source
-    if not jobs:
-        parser.error(f"no job is given: use one of {', '.join(map(_flag, _JOB_OPTIONS))}")
     if len(jobs) > 1:
         parser.error(f"{' and '.join(map(_flag, jobs))} are separate jobs: give one at a time")
     (arguments.job,) = jobs
@@ -138,7 +140,7 @@ def _override(parser: _Parser, argument: str) -> tuple[str, str]:
 
 
 def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "the daemon" if name == "daemon" else "--" + name.replace("_", "-")
 
 
 def _parser() -> _Parser:

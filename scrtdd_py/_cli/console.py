@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 
 from scrtdd_py._progress import watching_progress
 
@@ -27,16 +28,28 @@ def say(text: str) -> None:
 
 
 class _Handler(logging.Handler):
+    def __init__(self, *, stamped: bool) -> None:
+        super().__init__()
+        self._stamped = stamped
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "" if getattr(record, "notice", False) else f"{record.levelname.lower()}: "
+        if self._stamped:
+            prefix = (
+                f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%S.%f}"[:-3] + f"Z {prefix}"
+            )
         say(prefix + self.format(record))
 
 
 @contextmanager
-def showing_log(verbosity: int) -> Iterator[None]:
-    logger, handler = logging.getLogger("scrtdd_py"), _Handler()
+def showing_log(verbosity: int, *, as_daemon: bool = False) -> Iterator[None]:
+    """A daemon's log has time stamps, and shows its notices as early as its warnings."""
+    logger, handler = logging.getLogger("scrtdd_py"), _Handler(stamped=as_daemon)
     level = logger.level
     logger.setLevel(_LEVELS[min(verbosity, len(_LEVELS) - 1)])
+    if as_daemon and logger.level == logging.WARNING:
+        logger.setLevel(logging.INFO)
+        handler.addFilter(lambda record: record.levelno > logging.INFO or hasattr(record, "notice"))
     logger.addHandler(handler)
     try:
         yield

@@ -13,6 +13,7 @@ DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
 def add_flags(parser: argparse.ArgumentParser) -> None:
     _add_relocation(parser)
     _add_origins(parser)
+    _add_daemon(parser)
     _add_locator(parser)
     _add_conversion(parser)
     _add_files(parser)
@@ -105,6 +106,20 @@ def _add_origins(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         help="offer the locators in scolv and screloc",
+    )
+
+
+def _add_daemon(parser: argparse.ArgumentParser) -> None:
+    about = "With no job flag, origins are relocated as they arrive."
+    add = parser.add_argument_group("the daemon", about).add_argument
+    add("--listen", metavar="ADDRESS", type=_name, help="take origins by ZeroMQ, as at tcp://127.0.0.1:PORT")
+    add("-H", "--host", metavar="ADDRESS", type=_name, help="SeisComP's messaging, as HOST:PORT/QUEUE")
+    add(
+        "--journal",
+        metavar="FILE",
+        type=_name,
+        help="where origins and results are kept (default: scrtdd-py/journal.sqlite in SeisComP's var/lib, "
+        "or else in ~/.local/state)",
     )
 
 

@@ -23,6 +23,7 @@ _JOB_MODULES = {
     **dict.fromkeys(("reloc_catalog", "dump_clusters"), "relocating"),
     **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "converting"),
     **dict.fromkeys(("ep", "origin_id", "locext"), "origins"),
+    "daemon": "daemon",
     "install_plugin": "installing",
     "synthesize": "synthesizing",
 }
@@ -82,9 +83,10 @@ def _run_job(arguments: Namespace) -> int:
     verbosity = (
         4 if arguments.debug else 0 if arguments.quiet else arguments.verbosity + arguments.more_verbose
     )
+    is_daemon = arguments.job == "daemon"
     with (
-        showing_log(verbosity if arguments.console or arguments.debug else 0),
-        showing_progress(verbosity >= 2),
+        showing_log(verbosity if arguments.console or arguments.debug else 0, as_daemon=is_daemon),
+        showing_progress(verbosity >= 2 and not is_daemon),
     ):
         from scrtdd_py._kernels import using_threads
 

@@ -12,10 +12,12 @@ from scrtdd_py._formats.triplet import REQUIRED_COLUMNS, clear_kind, named_colum
 from scrtdd_py._text import FilePath, first_bytes, rereadable, starts_as_xml
 
 # "other" is left to ObsPy.
-Format: TypeAlias = Literal["table", "scml", "xml", "hypodd", "other"]
+Format: TypeAlias = Literal["table", "scml", "xml", "hypodd", "journal", "other"]
 # "events" may come with their picks, and "origins" are only IDs.
 Content: TypeAlias = Literal["stations", "events", "picks", "origins"]
 
+# SQLite's application ID in a journal of the daemon.
+JOURNAL_MARK = b"rtDj"
 _TABLE_CONTENTS: dict[str, Content] = {"station": "stations", "event": "events", "phase": "picks"}
 
 
@@ -37,6 +39,8 @@ def detect(path: FilePath) -> Source:
     path = rereadable(path)
     start = first_bytes(path)
     if start.startswith(b"SQLite format 3\0"):
+        if start[68:72] == JOURNAL_MARK:
+            return Source(path, "journal", "events")
         remedy = "Give it to -d, with a list of origin IDs as the catalog; sclistorg-py makes one"
         raise InputError("this is an SQLite database, not a catalog file", file=path, remedy=remedy)
     if start.startswith(b"PAR1"):

@@ -44,6 +44,14 @@ def read_with_obspy(path: FilePath) -> Catalog:
     return catalog if is_xml else _without_random_ids(catalog)
 
 
+def read_quakeml_document(checked: bytes, name: str) -> Catalog:
+    """Read QuakeML that is in memory and has passed `read_checked`."""
+    catalog = _convert(_read_events(checked, name), name)
+    if not len(catalog):
+        raise InputError("there is no event with a hypocentre in it", file=name)
+    return catalog
+
+
 def from_obspy(obspy_catalog: Any) -> Catalog:
     """Take each event's preferred origin, or else its last, with the picks of that origin's arrivals.
 

@@ -1,0 +1,108 @@
+"""The job that runs until it is told to stop."""
+
+import gc
+import logging
+import os
+import signal
+import socket
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+from scrtdd_py._api.paths import expanded
+from scrtdd_py._cli.files import Sources
+from scrtdd_py._cli.locating import constraints_of, pool_of
+from scrtdd_py._cli.outcome import Outcome
+from scrtdd_py._config import Settings
+from scrtdd_py._config.places import folders
+from scrtdd_py._errors import InputError
+from scrtdd_py._realtime.answers import Transport
+from scrtdd_py._realtime.core import Core
+
+log = logging.getLogger(__name__)
+
+
+def daemon(arguments: Namespace) -> Outcome:
+    with _signals() as signals, ExitStack() as running:
+        # The first reading serves the checks too, so that its warnings are shown once.
+        first = [pool_of(arguments, Sources(arguments), "SingleEvent")]
+        server = _scmaster(arguments, first[0].settings)
+        first[0].profiles  # noqa: B018 (refuses a configuration without any, before a journal is made)
+        journal = expanded(arguments.journal) if arguments.journal else _default_journal()
+        core = Core(
+            lambda: first.pop() if first else pool_of(arguments, Sources(arguments), "SingleEvent"),
+            journal,
+            constraints_of(arguments),
+        )
+        running.enter_context(core)
+        transports = _transports(arguments, core, server)
+        core.load()
+        gc.freeze()  # a search of the imports for garbage would hold an origin up
+        for transport in transports:
+            transport.start()
+            running.callback(transport.stop)
+        core.start()
+        running.callback(core.stop)  # first, so that the transports can pass its last answer on
+        profiles = ", ".join(core.status()["profiles"])
+        log.info(
+            "Ready, with the profile(s) %s and the journal %s", profiles, journal, extra={"notice": True}
+        )
+        _tell_systemd(b"READY=1")
+        _serve(core, signals)
+    log.info("Stopped", extra={"notice": True})
+    return Outcome([])
+
+
+def _transports(arguments: Namespace, core: Core, server: str | None) -> list[Transport]:
+    """Make the transports that the flags ask for. `server` is scmaster's address, if that is to be used."""
+    transports: list[Transport] = []
+    return transports
+
+
+def _scmaster(arguments: Namespace, settings: Settings) -> str | None:
+    """The configuration's server counts only without --listen, and its default only within SeisComP."""
+    if arguments.host is not None or arguments.listen is not None:
+        return None if arguments.host is None else str(arguments.host)
+    if "server" in settings.connection.model_fields_set or "ROOTDIR" in folders():
+        return settings.connection.server
+    raise InputError(
+        "no job is given, and the daemon has nowhere to take origins from",
+        remedy="Give a job such as --reloc-catalog, or --listen tcp://127.0.0.1:PORT, or SeisComP's "
+        "messaging with -H HOST:PORT/QUEUE. See scrtdd-py --help",
+    )
+
+
+def _default_journal() -> Path:
+    if root := folders().get("ROOTDIR"):
+        return root / "var/lib/scrtdd-py/journal.sqlite"
+    return expanded(os.environ.get("XDG_STATE_HOME") or "~/.local/state") / "scrtdd-py/journal.sqlite"
+
+
+def _serve(core: Core, signals: SimpleQueue[int]) -> None:
+    while core.failure is None:
+        with suppress(Empty):
+            if signals.get(timeout=0.5) != signal.SIGHUP:
+                return
+            core.reload()
+    raise core.failure
+
+
+@contextmanager
+def _signals() -> Iterator[SimpleQueue[int]]:
+    """Queue the signals, so that none interrupts a step."""
+    signals: SimpleQueue[int] = SimpleQueue()
+    numbers = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
+    before = [signal.signal(number, lambda number, _: signals.put(number)) for number in numbers]
+    try:
+        yield signals
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _tell_systemd(message: bytes) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.sendto(message, "\0" + address[1:] if address.startswith("@") else address)

@@ -1,0 +1,171 @@
+"""The daemon's memory across crashes. Each method is one transaction, on disk when it returns."""
+
+import fcntl
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.sqlite import insert
+
+from scrtdd_py._errors import InputError, OutputError
+from scrtdd_py._formats.journal import APPLICATION_ID, ORIGINS, STATE, TABLES, VERSION, check_format
+from scrtdd_py._realtime.answers import Answer
+from scrtdd_py._realtime.submissions import Submission
+
+# Other outcomes depend on the configuration, so such an origin is tried anew when it is sent again.
+_FINAL = ("relocated", "set aside")
+_PRUNED_AT_ONCE = 500
+
+_COLUMN = ORIGINS.c
+_BY_CONTENT = sa.select(ORIGINS).where(
+    _COLUMN.source_id == sa.bindparam("source_id"), _COLUMN.digest == sa.bindparam("digest")
+)
+_BY_NUMBER = sa.select(ORIGINS).where(_COLUMN.number == sa.bindparam("row"))
+_BY_NEW_ID = sa.select(_COLUMN.number).where(_COLUMN.origin_id == sa.bindparam("name"))
+_INSERT, _UPDATE = ORIGINS.insert(), ORIGINS.update().where(_COLUMN.number == sa.bindparam("row"))
+_OWED = _COLUMN.unsent & (_COLUMN.outcome == "relocated")
+
+
+class Journal:
+    """Any thread may call it. A failure of the disk is an OutputError."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._lock = path, threading.Lock()
+        with ExitStack() as held:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                # SQLite loses its own locks when any handle on its file is closed, hence a second file.
+                fcntl.flock(held.enter_context(Path(f"{path}.lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                file = sqlite3.connect(path, check_same_thread=False)
+                held.callback(file.close)
+                engine = sa.create_engine("sqlite://", creator=lambda: file, poolclass=sa.StaticPool)
+                self._connection = held.enter_context(engine.connect())
+                self._prepare()
+            except BlockingIOError:
+                remedy = "Stop that one, or give this one its own --journal"
+                raise InputError("another daemon is using this journal", file=path, remedy=remedy) from None
+            except (OSError, sqlite3.Error, sa.exc.DBAPIError) as error:
+                cause = getattr(error, "strerror", None) or getattr(error, "orig", error)
+                remedy = "Give --journal another file"
+                raise InputError(f"cannot be used as a journal: {cause}", file=path, remedy=remedy) from None
+            self._held = held.pop_all()
+
+    def close(self) -> None:
+        with self._lock:
+            self._held.close()
+
+    def add(self, submissions: Sequence[Submission], *, deliver: bool) -> list[int | Answer]:
+        """Record all or none. Return each one's final answer if it has one, else its entry's number."""
+        with self._transaction() as connection:
+            return [self._add(connection, submission, deliver) for submission in submissions]
+
+    def unfinished(self) -> list[int]:
+        query = sa.select(_COLUMN.number).where(_COLUMN.outcome.is_(None)).order_by(_COLUMN.number)
+        with self._transaction() as connection:
+            return list(connection.execute(query).scalars())
+
+    def begin(self, number: int) -> tuple[Submission, int]:
+        """Count one more try. Return the origin, and how many tries came before."""
+        with self._transaction() as connection:
+            row = connection.execute(_BY_NUMBER, {"row": number}).one()
+            connection.execute(_UPDATE, {"row": number, "tries": row.tries + 1})
+        fields = {name: getattr(row, name) for name in Submission._fields}
+        return Submission(**fields | {"scml": zlib.decompress(row.scml)}), row.tries
+
+    def finish(self, number: int, answer: Answer, stations: str | None) -> None:
+        values: dict[str, Any] = {"row": number, "outcome": answer.outcome, "reason": answer.reason}
+        if answer.outcome == "relocated":
+            values |= {"origin_id": answer.origin_id, "stations": stations, "scml": _packed(answer.scml)}
+        with self._transaction() as connection:
+            connection.execute(_UPDATE, values)
+
+    def made(self, origin_id: str) -> bool:
+        """Whether this is the ID of one of the daemon's new origins."""
+        with self._transaction() as connection:
+            return connection.execute(_BY_NEW_ID, {"name": origin_id}).first() is not None
+
+    def outbox(self, limit: int) -> list[Answer]:
+        query = sa.select(ORIGINS).where(_OWED).order_by(_COLUMN.number).limit(limit)
+        with self._transaction() as connection:
+            return list(map(_answer, connection.execute(query)))
+
+    def count_unsent(self) -> int:
+        with self._transaction() as connection:
+            return connection.execute(sa.select(sa.func.count()).where(_OWED)).scalar_one()
+
+    def mark_sent(self, origin_id: str) -> None:
+        with self._transaction() as connection:
+            connection.execute(ORIGINS.update().where(_COLUMN.origin_id == origin_id).values(unsent=False))
+
+    def state(self, key: str) -> str | None:
+        with self._transaction() as connection:
+            value: str | None = connection.execute(
+                sa.select(STATE.c.value).where(STATE.c.key == key)
+            ).scalar()
+            return value
+
+    def set_state(self, key: str, value: str) -> None:
+        statement = insert(STATE).values(key=key, value=value)
+        with self._transaction() as connection:
+            connection.execute(statement.on_conflict_do_update(["key"], set_={"value": value}))
+
+    def prune(self, before_s: float) -> bool:
+        """Drop some entries received before that Unix time, but none unfinished or owed. True: more remain."""
+        done = _COLUMN.outcome.is_not(None) & ~_OWED
+        old = sa.select(_COLUMN.number).where(_COLUMN.received_s < before_s, done).limit(_PRUNED_AT_ONCE)
+        with self._transaction() as connection:
+            return (
+                connection.execute(ORIGINS.delete().where(_COLUMN.number.in_(old))).rowcount
+                == _PRUNED_AT_ONCE
+            )
+
+    def _prepare(self) -> None:
+        run = self._connection.exec_driver_sql
+        if not run("SELECT count(*) FROM sqlite_master").scalar():
+            run("BEGIN")  # the driver would commit each table by itself
+            run(f"PRAGMA application_id = {APPLICATION_ID}")
+            run(f"PRAGMA user_version = {VERSION}")
+            TABLES.create_all(self._connection)
+            self._connection.commit()
+        check_format(self._connection, self.path)
+        # Only now, so that the mark is in the file itself, and a foreign file stays as it was.
+        run("PRAGMA journal_mode = WAL").close()
+        run("PRAGMA synchronous = FULL")
+        self._connection.commit()
+
+    def _add(self, connection: sa.Connection, submission: Submission, deliver: bool) -> int | Answer:
+        content = {"source_id": submission.source_id, "digest": submission.digest}
+        row = connection.execute(_BY_CONTENT, content).first()
+        if row is not None and row.outcome in _FINAL:
+            return _answer(row)
+        values = submission._asdict() | {"scml": _packed(submission.scml), "received_s": time.time()}
+        if row is None:
+            added = connection.execute(_INSERT, values | {"unsent": deliver, "tries": 0})
+            return added.lastrowid
+        tries = row.tries if row.outcome is None else 0
+        values |= {"row": row.number, "unsent": deliver or row.unsent, "tries": tries, "outcome": None}
+        connection.execute(_UPDATE, values)
+        return int(row.number)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        try:
+            with self._lock, self._connection.begin():
+                yield self._connection
+        except sa.exc.DBAPIError as error:
+            raise OutputError(f"the journal cannot be written: {error.orig}", file=self.path) from None
+
+
+def _packed(scml: bytes) -> bytes:
+    return zlib.compress(scml, 1)
+
+
+def _answer(row: sa.Row[Any]) -> Answer:
+    scml = zlib.decompress(row.scml) if row.outcome == "relocated" else b""
+    return Answer(row.source_id, row.outcome, row.reason, row.origin_id or "", scml)

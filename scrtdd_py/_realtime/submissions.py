@@ -1,0 +1,172 @@
+"""From a document as it arrives to one small document for each of its origins."""
+
+import hashlib
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import NamedTuple
+
+from lxml import etree
+
+from scrtdd_py._errors import InputError
+from scrtdd_py._formats import xml
+from scrtdd_py._formats.scml import schema, write_scml
+from scrtdd_py._formats.scml.contents import Contents
+from scrtdd_py._formats.xml import Element
+from scrtdd_py._text import blocks_of
+
+MAX_DOCUMENT_BYTES = 16 << 20
+MAX_ORIGINS = 1000
+# Origins may share picks, so the parts can outgrow the whole.
+_MAX_SPLIT_BYTES = 4 * MAX_DOCUMENT_BYTES
+NAME = "the message"
+
+
+class Submission(NamedTuple):
+    """One origin. `digest` changes only with what bears on its relocation, so not with a magnitude."""
+
+    source_id: str
+    digest: str
+    scml: bytes
+    manual: bool
+    author: str
+    # False only if an event in the document has this origin and prefers another.
+    preferred: bool
+    # Whether a comment says that it is the relocation of another origin.
+    derived: bool
+
+
+def split(document: bytes) -> list[Submission]:
+    """Return the origins of SCML or QuakeML, gzipped or not. Raise InputError for anything else."""
+    root = _parsed(xml.read_checked(xml.Document(_unpacked(document), NAME)))
+    tag = xml.split_tag(root.tag)[1]
+    if tag == "quakeml":
+        root = _from_quakeml(root)
+    elif tag != schema.ROOT_TAG:
+        raise InputError(f"is neither SCML nor QuakeML: its root is <{tag[:40]}>", file=NAME)
+    submissions, size = [], 0
+    for submission in _Objects(root).submissions():
+        submissions.append(submission)
+        if (size := size + len(submission.scml)) > _MAX_SPLIT_BYTES:
+            raise InputError("is too large with each origin's picks", file=NAME, remedy="Send fewer origins")
+    return submissions
+
+
+def _unpacked(document: bytes) -> bytes:
+    held = io.BytesIO()
+    for block in blocks_of(io.BufferedReader(io.BytesIO(document)), NAME):
+        if held.write(block) and held.tell() > MAX_DOCUMENT_BYTES:
+            cause = f"is over {MAX_DOCUMENT_BYTES >> 20} MiB"
+            raise InputError(cause, file=NAME, remedy="Send fewer origins at a time")
+    if held.getvalue().startswith(b"\x1f\x8b"):  # the XML reader would unpack it again, past the limit
+        raise InputError("is gzipped twice", file=NAME, remedy="Compress it once")
+    return held.getvalue()
+
+
+def _parsed(checked: bytes) -> Element:
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
+    )
+    return etree.fromstring(checked, parser)
+
+
+def _from_quakeml(root: Element) -> Element:
+    """Convert each event's preferred origin, with its author and what it was derived from."""
+    from scrtdd_py._formats.obspy.reader import read_quakeml_document
+
+    stream = io.BytesIO()
+    write_scml(read_quakeml_document(etree.tostring(root), NAME), stream)
+    converted = _parsed(stream.getvalue())
+    originals = {origin.get("publicID"): origin for origin in root.iter("{*}origin")}
+    prefix = converted.tag.removesuffix(schema.ROOT_TAG)
+    for origin in converted.iter(f"{prefix}origin"):
+        original = originals.get(origin.get("publicID"))
+        if original is not None and (author := original.findtext("{*}creationInfo/{*}author")):
+            info = etree.Element(f"{prefix}creationInfo")
+            etree.SubElement(info, f"{prefix}author").text = author
+            origin.findall(f"{prefix}comment")[0].addprevious(info)
+    return converted
+
+
+class _Objects:
+    """A document's picks, origins and events. Of several with one ID, the first counts."""
+
+    def __init__(self, root: Element) -> None:
+        self._root, self._prefix = root, root.tag.removesuffix(schema.ROOT_TAG)
+        self._picks, self._origins = self._by_id("pick"), self._by_id("origin")
+        self._events = {
+            (part.text or "").strip(): event
+            for tag in ("originReference", "preferredOriginID")
+            for event in self._by_id("event").values()
+            for part in event.iterchildren(self._prefix + tag)
+        }
+        self._stations: dict[tuple[str, str], list[Element]] = defaultdict(list)
+        for network in root.iterfind(f"{self._prefix}Inventory/{self._prefix}network"):
+            for station in network.iterchildren(f"{self._prefix}station"):
+                self._stations[network.get("code", ""), station.get("code", "")].append(station)
+
+    def submissions(self) -> Iterator[Submission]:
+        if not self._origins:
+            raise InputError("holds no origins", file=NAME, remedy="Export events with scxmldump -P")
+        if "" in self._origins:
+            raise InputError("holds an origin without a publicID", file=NAME, remedy="Give each origin one")
+        if len(self._origins) > MAX_ORIGINS:
+            cause = f"holds {len(self._origins):,} origins"
+            raise InputError(cause, file=NAME, remedy=f"Send at most {MAX_ORIGINS:,} at a time")
+        for name, origin in self._origins.items():
+            event = self._events.get(name)
+            preferred = "" if event is None else event.findtext("{*}preferredOriginID", "").strip()
+            scml = self._document(origin, event)
+            comments = [part.text for part in origin.iterfind("{*}comment/{*}id")]
+            yield Submission(
+                source_id=name,
+                digest=_digest(scml),
+                scml=scml,
+                manual=origin.findtext("{*}evaluationMode", "").strip() == "manual",
+                author=origin.findtext("{*}creationInfo/{*}author", "").strip(),
+                preferred=preferred in ("", name),
+                derived=schema.SOURCE_ORIGIN in comments,
+            )
+
+    def _by_id(self, tag: str) -> dict[str, Element]:
+        prefix, found = self._prefix, dict[str, Element]()
+        # An object that stands directly in the root has a capital.
+        for path in (f"{prefix}EventParameters/{prefix}{tag}", prefix + tag.title()):
+            for part in self._root.iterfind(path):
+                part.tag = prefix + tag
+                found.setdefault(part.get("publicID", "").strip(), part)
+        return found
+
+    def _document(self, origin: Element, event: Element | None) -> bytes:
+        prefix = self._prefix
+        names = dict.fromkeys((part.text or "").strip() for part in origin.iter(f"{prefix}pickID"))
+        picks = [self._picks[name] for name in names if name in self._picks]
+        root = etree.Element(self._root.tag, self._root.attrib, self._root.nsmap)  # type: ignore[arg-type]
+        if self._stations:
+            inventory = etree.SubElement(root, f"{prefix}Inventory")
+            streams = (stream for pick in picks for stream in pick.iter(f"{prefix}waveformID"))
+            codes = dict.fromkeys((s.get("networkCode", ""), s.get("stationCode", "")) for s in streams)
+            for code in filter(self._stations.__contains__, codes):
+                network = etree.SubElement(inventory, f"{prefix}network", code=code[0])
+                network.extend(map(deepcopy, self._stations[code]))
+        parameters = etree.SubElement(root, f"{prefix}EventParameters")
+        parameters.extend(map(deepcopy, [*picks, origin, *([] if event is None else [event])]))
+        return etree.tostring(root, encoding="utf-8", xml_declaration=False)
+
+
+def _digest(scml: bytes) -> str:
+    try:
+        contents = Contents(xml.Document(scml, NAME))
+    except InputError as error:
+        error.line = None  # it is not a line of the sender's document
+        raise
+    (origin,) = contents.origins.values()
+    streams = list(contents.streams)
+    picks = {name.strip(): (*pick[:3], streams[pick[3]], pick[4]) for name, pick in contents.picks.items()}
+    arrivals = sorted(
+        repr((name.strip(), picks.get(name.strip()), phase, used))
+        for name, phase, used in zip(origin.pick_ids, origin.phases, origin.weighted, strict=True)
+    )
+    place = origin.time_us, origin.latitude, origin.longitude, origin.depth_km
+    return hashlib.blake2b(repr((place, arrivals)).encode(), digest_size=16).hexdigest()
