@@ -84,6 +84,9 @@
             <parameter name="stationFile" type="path">
               <description>Their stations. A list of origin IDs needs none.</description>
             </parameter>
+            <parameter name="grow" type="boolean" default="false">
+              <description>Let the daemon add well-observed origins to the reference, so that a new swarm gets neighbours. They are kept beside the journal; these files are never changed.</description>
+            </parameter>
           </group>
           <group name="doubleDifferenceSystem">
             <description>Which differential times are formed.</description>

@@ -1,5 +1,6 @@
 """A profile's reference catalog."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._config import Profile
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.detection import detect
+from scrtdd_py._formats.triplet import stayed
 from scrtdd_py._progress import report_progress
+
+_log = logging.getLogger(__name__)
 
 
 def reference_files(profile: Profile) -> list[Path]:
@@ -38,7 +42,16 @@ def read_reference(profile: Profile, reader: CatalogReader) -> Catalog:
         reader = replace(reader, ep=None)
     if len(sources) > 1 and any(source.content == "stations" for source in sources):
         reader = replace(reader, inventory=None)  # the reference was located with its own
-    return reader.read(sources)
+    catalog = reader.read(sources)
+    for source in sources:
+        if (source.format, source.content) == ("table", "events") and (
+            left := stayed(detect(source.path).table)
+        ).any():
+            _log.info("%d events of %s were not relocated, and are no reference", left.sum(), source.path)
+            catalog = catalog.select(~left)
+    if not len(catalog):
+        raise InputError(f"no event in the reference of the profile '{profile.name}' has been relocated")
+    return catalog
 
 
 def reference_stations(profile: Profile, reader: CatalogReader) -> Stations:

@@ -39,6 +39,12 @@ class ReferenceCatalog(Section):
     event_file: OptionalPath = key("eventFile", None, "The reference events, or a list of origin IDs.")
     phase_file: OptionalPath = key("phaFile", None, "Their picks. A list of origin IDs needs none.")
     station_file: OptionalPath = key("stationFile", None, "Their stations. A list of origin IDs needs none.")
+    grow: bool = key(
+        "grow",
+        False,
+        "Let the daemon add well-observed origins to the reference, so that a new swarm gets neighbours. "
+        "They are kept beside the journal; these files are never changed.",
+    )
 
 
 class EventFiltering(Section):

@@ -63,7 +63,8 @@ class Adaptive:
     def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, bool]:
         self.picks.note_solved(system)
         step, size = self._steps.restrain(step, state, system.diagonal)
-        return step, bool(np.median(size) < _SETTLED)
+        size = size[~state.rays.fixed]
+        return step, bool(not len(size) or np.median(size) < _SETTLED)
 
     def pick_weights(self) -> Floats:
         return self.picks.relative()

@@ -1,7 +1,7 @@
 """The outer loop: weigh, linearise, solve, move."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,8 @@ from scrtdd_py._config import Solver
 from scrtdd_py._dd.conjugate_gradients import solve_by_blocks
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.system import Equations, System
+
+_IMMOVABLE = 1e18
 
 
 class Weighting(Protocol):
@@ -49,14 +51,18 @@ class Iteration:
 def iterate(state: State, weighting: Weighting, solver: Solver) -> Iterator[Iteration]:
     """Yield the start, and the outcome of each step. A solve that fails raises ArithmeticError."""
     step, settled = np.zeros((len(state.places), 4)), False
+    fixed = state.rays.fixed
     for number in range(solver.iterations + 1):
         system = weighting.system(state, min(number, solver.iterations - 1))
+        if fixed.any():
+            system = replace(system, damping=np.where(fixed[:, None], _IMMOVABLE, system.damping))
         yield Iteration(number, state, system, step)
         if settled or number == solver.iterations:
             return
         step = _solve(system, solver.solver_type)
         if not np.isfinite(step).all():
             raise ArithmeticError("the equations have no finite solution")
+        step[fixed] = 0
         step, settled = weighting.restrain(step, state, system)
         state = state.stepped(step)
 

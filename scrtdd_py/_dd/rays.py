@@ -40,6 +40,8 @@ class Rays:
     stations: Places
     phases: tuple[str, ...]
     key_count: int
+    # The events that a multi-event solve must not move.
+    fixed: Flags
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -78,6 +80,7 @@ class Rays:
             columns=replace(columns, event=np.repeat(np.arange(len(events), dtype=np.int32), counts)),
             events=self.events[events],
             sources=self.sources.take(events),
+            fixed=self.fixed[events],
         )
 
     def where(self, kept: Flags) -> "Rays":

@@ -85,6 +85,7 @@ def select_rays(
         Places.of_stations(catalog.stations).take(station_order),
         ("P", "S") if profile.ps_table_only else tuple(listed),
         len(station_order) * len(listed),
+        np.zeros(len(events), bool),
     )
     return rays, unused[: len(catalog.picks)]
 

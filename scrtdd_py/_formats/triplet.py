@@ -8,7 +8,7 @@ from os import PathLike
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints
+from scrtdd_py._arrays import Flags, Ints
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
 from scrtdd_py._catalog.inventory import Codes, stations_at, unplaced_stations
 from scrtdd_py._errors import InputError
@@ -111,6 +111,12 @@ def clear_kind(found: dict[str, int]) -> str | None:
     """Return "station", "event" or "phase" if these counts of `named_columns` leave no doubt."""
     complete = [kind for kind, count in found.items() if count == len(_LAYOUTS[kind][0])]
     return complete[0] if len(complete) == 1 else None
+
+
+def stayed(events: TableFile) -> Flags:
+    """Return, for each row of an event file, whether it says that the event was not relocated."""
+    said = events.read(_LAYOUTS["event"][0][:1], [Text("relocated", blank=True)]).coded("relocated")
+    return np.array([name.lower() in ("false", "0") for name in said.names], bool)[said.indices]
 
 
 def _identify(opened: Sequence[TableFile]) -> dict[str, TableFile]:

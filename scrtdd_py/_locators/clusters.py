@@ -64,7 +64,7 @@ class ClusterSolver:
         """Give events with too few neighbours a second chance: they may only have started far off."""
         start, system = self._start, self._profile.system
         enough_picks = start.rays.pick_counts >= system.event_filtering.min_phases
-        strays = np.flatnonzero((self._cluster_of == 0) & enough_picks)
+        strays = np.flatnonzero((self._cluster_of == 0) & enough_picks & ~start.rays.fixed)
         if not len(strays) or not self._solved:
             return
         events, places, columns = zip(*self._solved, strict=True)

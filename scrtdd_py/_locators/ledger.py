@@ -21,6 +21,7 @@ from scrtdd_py._traveltime.bearings import bearings
 _log = logging.getLogger(__name__)
 
 TOO_FEW_PICKS = "too few picks"
+UNKNOWN_STATIONS = "too few picks at known stations"
 TOO_FEW_NEIGHBOURS = "too few neighbours"
 OUTSIDE_MODEL = "outside the velocity model"
 SOLVE_FAILED = "the solve failed"
@@ -63,6 +64,10 @@ class Ledger:
         self._reason = np.full(len(catalog), TOO_FEW_NEIGHBOURS, object)
         self._reason[rays.events[counts < least]] = TOO_FEW_PICKS
         self._reason[rays.events[(counts == 0) & (np.diff(rays.start) > 0)]] = OUTSIDE_MODEL
+        unknown = sum_by(catalog.picks.event, self._unused == Unused.UNKNOWN_STATION, len(catalog))[
+            rays.events
+        ]
+        self._reason[rays.events[(counts < least) & (counts + unknown >= least)]] = UNKNOWN_STATIONS
 
         events = catalog.events
         self._origins = np.array([events.latitude, events.longitude, events.depth_km, np.zeros(len(events))])

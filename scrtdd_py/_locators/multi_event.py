@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats
+from scrtdd_py._arrays import Flags, Floats
 from scrtdd_py._catalog import Catalog, DifferentialTimes, PairedPhases, Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.correlations import correlations_from, with_usual_sign
@@ -36,13 +36,19 @@ class MultiEvent(Locator):
         *,
         pairs: PairedPhases | None = None,
         differential_times: DifferentialTimes | None = None,
+        fixed: Flags | None = None,
         diagnostics: Diagnostics | None = None,
     ) -> Relocation:
-        """`pairs` replaces the choice of neighbours. `diagnostics` is called for each solved cluster."""
+        """`pairs` replaces the choice of neighbours, and `fixed` events serve the others but do not move.
+
+        `diagnostics` is called for each solved cluster.
+        """
         report_progress("Choosing neighbours")
         profile = self.profile
         ledger = Ledger(catalog, profile, self.travel_times, constraints, differential_times)
         start = ledger.start
+        if fixed is not None:
+            start = replace(start, rays=replace(start.rays, fixed=fixed[start.rays.events]))
         picks = (
             self._choose_pairs(start) if pairs is None else pairs_from(pairs, start.rays, profile.s_phases)
         )

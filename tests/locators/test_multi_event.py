@@ -3,7 +3,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from scrtdd_py import Catalog
+from scrtdd_py import Catalog, EventOutcomes, Relocation
 from scrtdd_py._arrays import ranks, seconds
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
@@ -156,3 +156,14 @@ def test_neighbours_are_chosen_again_when_the_start_is_kilometres_off(scene, res
     rough = synthesize(300, 2, Errors(start_km=2, start_s=0.3))
     errors = [relative_errors_m(run.catalog.events, scene.truth) for run in (relocated(rough), result)]
     assert np.percentile(errors[0], 90) < 1.25 * np.percentile(errors[1], 90)
+
+
+@pytest.mark.parametrize("solver", WEIGHTINGS)
+def test_fixed_events_stay_and_hold_the_others(scene, solver):
+    fixed = np.arange(300) % 3 > 0
+    origins = {name: getattr(scene.truth, name) for name in ("time", "latitude", "longitude", "depth_km")}
+    start = Relocation.of(scene.catalog, EventOutcomes(relocated=fixed), **origins).catalog
+    run = MultiEvent(Profile(solver=solver), scene.model).locate(start, fixed=fixed)
+    errors = distances_m(run.catalog.events, scene.truth)
+    assert errors[fixed].max() < 1e-3
+    assert np.median(errors[~fixed]) < np.median(distances_m(start.events, scene.truth)[~fixed]) / 2.5
