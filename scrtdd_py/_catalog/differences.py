@@ -31,6 +31,21 @@ class DifferentialTimes(PairedPhases):
     coefficient: Floats = required(float)
     # What was subtracted from the file's value to refer it to the catalog's origin times.
     correction_s: Floats = optional(float, 0.0)
+    # Below 1 where the measurement may be a cycle off.
+    trust: Floats = optional(float, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Lags(DifferentialTimes):
+    """Every correlation that was tried. The coefficient is negative for reversed polarity, NaN for none.
+
+    As in rtDD, `lag_s` is to be subtracted from the difference of the two picks' travel times. A missing
+    pick's travel time is that computed at the event's starting place.
+    """
+
+    lag_s: Floats = required(float)
+    # Why the row is not used; empty if it is.
+    reason: Texts = optional(object, "")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
