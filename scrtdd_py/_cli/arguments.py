@@ -15,6 +15,8 @@ _USAGE = """\
        %(prog)s --ep FILE [options] [--some.key=value ...]
        %(prog)s -O ID,ID -d URL --test [options] [--some.key=value ...]
        %(prog)s --listen ADDRESS | -H HOST:PORT/QUEUE [--journal FILE] [options]
+       %(prog)s --send FILE | --status | --send-reload-profile-msg NAME -H ADDRESS
+       %(prog)s --make-keys DIR [CLIENT ...]
        %(prog)s --locext [options] [--some.key=value ...]
        %(prog)s --install-plugin [SEISCOMP_ROOT]
        %(prog)s --dump-clusters CATALOG [options] [--some.key=value ...]
@@ -62,6 +64,7 @@ _READING = (*_SOURCES, "ep", "output_dir")
 _WRITING = ("format", "xmlout")
 _MODEL = ("velocity_model", "profile")
 _LOCATING = (*_MODEL, "locator", "fixed_depth", "max_dist", "ignore_initial_location")
+_ASKING = ("host", "timeout", "keys", "no_keys")
 # Each job, and those of the options that mean something to it. Any other option suits every job.
 _JOB_OPTIONS = {
     "reloc_catalog": (*_READING, *_LOCATING, *_WRITING, "dump_diagnostics", "clusters", "dt_cc"),
@@ -75,8 +78,12 @@ _JOB_OPTIONS = {
     "merge_catalogs": (*_READING, *_WRITING),
     "merge_catalogs_keepid": (*_READING, *_WRITING),
     "synthesize": ("events", "seed"),
+    "send": _ASKING,
+    "status": _ASKING,
+    "send_reload_profile_msg": _ASKING,
+    "make_keys": (),
     # It has no flag of its own.
-    "daemon": (*_SOURCES, *_LOCATING, "test", "listen", "host", "journal"),
+    "daemon": (*_SOURCES, *_LOCATING, "test", "listen", "host", "journal", "publish", "keys", "no_keys"),
 }
 
 

@@ -58,19 +58,40 @@ def daemon(arguments: Namespace) -> Outcome:
 def _transports(arguments: Namespace, core: Core, server: str | None) -> list[Transport]:
     """Make the transports that the flags ask for. `server` is scmaster's address, if that is to be used."""
     transports: list[Transport] = []
+    if arguments.listen or arguments.publish:
+        transports.append(_zeromq(arguments, core))
     return transports
+
+
+def _zeromq(arguments: Namespace, core: Core) -> Transport:
+    from scrtdd_py._realtime.zeromq.addresses import checked_address
+    from scrtdd_py._realtime.zeromq.keys import read_daemon_keys
+    from scrtdd_py._realtime.zeromq.server import ZeroMQ
+
+    listen, publish = (
+        checked_address(text, flag, may_leave_host=bool(arguments.keys or arguments.no_keys))
+        if text
+        else None
+        for flag, text in (("--listen", arguments.listen), ("--publish", arguments.publish))
+    )
+    return ZeroMQ(
+        core, listen, publish, read_daemon_keys(expanded(arguments.keys)) if arguments.keys else None
+    )
 
 
 def _scmaster(arguments: Namespace, settings: Settings) -> str | None:
     """The configuration's server counts only without --listen, and its default only within SeisComP."""
     if arguments.host is not None or arguments.listen is not None:
         return None if arguments.host is None else str(arguments.host)
-    if "server" in settings.connection.model_fields_set or "ROOTDIR" in folders():
+    if "server" not in settings.connection.model_fields_set and "ROOTDIR" not in folders():
+        lack, remedy = "nowhere to take origins from", "--listen tcp://127.0.0.1:PORT or -H HOST:PORT/QUEUE"
+    elif not (settings.active_profiles or arguments.profile or arguments.locator):
+        lack, remedy = "no profile", "activeProfiles in its configuration"
+    else:
         return settings.connection.server
     raise InputError(
-        "no job is given, and the daemon has nowhere to take origins from",
-        remedy="Give a job such as --reloc-catalog, or --listen tcp://127.0.0.1:PORT, or SeisComP's "
-        "messaging with -H HOST:PORT/QUEUE. See scrtdd-py --help",
+        f"no job is given, and the daemon has {lack}",
+        remedy=f"Give a job such as --reloc-catalog, or give the daemon {remedy}. See scrtdd-py --help",
     )
 
 

@@ -8,12 +8,14 @@ from scrtdd_py import __version__
 
 FORMATS = ("csv", "scml", "quakeml", "hypodd", "parquet")
 DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
+DEFAULT_TIMEOUT_S = 60
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     _add_relocation(parser)
     _add_origins(parser)
     _add_daemon(parser)
+    _add_zeromq(parser)
     _add_locator(parser)
     _add_conversion(parser)
     _add_files(parser)
@@ -46,6 +48,15 @@ def _kilometres(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"'{text}' is not a number of km, such as 12.5")
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds above 0, such as 2.5")
 
 
 def _add_relocation(parser: argparse.ArgumentParser) -> None:
@@ -113,7 +124,13 @@ def _add_daemon(parser: argparse.ArgumentParser) -> None:
     about = "With no job flag, origins are relocated as they arrive."
     add = parser.add_argument_group("the daemon", about).add_argument
     add("--listen", metavar="ADDRESS", type=_name, help="take origins by ZeroMQ, as at tcp://127.0.0.1:PORT")
-    add("-H", "--host", metavar="ADDRESS", type=_name, help="SeisComP's messaging, as HOST:PORT/QUEUE")
+    add(
+        "-H",
+        "--host",
+        metavar="ADDRESS",
+        type=_name,
+        help="SeisComP's HOST:PORT/QUEUE, or a daemon's tcp://HOST:PORT",
+    )
     add(
         "--journal",
         metavar="FILE",
@@ -121,6 +138,27 @@ def _add_daemon(parser: argparse.ArgumentParser) -> None:
         help="where origins and results are kept (default: scrtdd-py/journal.sqlite in SeisComP's var/lib, "
         "or else in ~/.local/state)",
     )
+
+
+def _add_zeromq(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("ZeroMQ, and asking the daemon that -H names")
+    add, add_one_of = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--publish", metavar="ADDRESS", type=_name, help="let the daemon broadcast every result")
+    add("--send", metavar="FILE", type=_name, help="have SCML or QuakeML relocated, and print the SCML")
+    add("--status", action="store_true", default=None, help="print its queue, counts, latency and profiles")
+    add("--send-reload-profile-msg", metavar="NAME", type=_name, help="have it load this profile again")
+    add(
+        "--timeout", metavar="S", type=_seconds, help=f"seconds to wait for it (default: {DEFAULT_TIMEOUT_S})"
+    )
+    add(
+        "--make-keys",
+        metavar="DIR [CLIENT ...]",
+        nargs="+",
+        type=_name,
+        help="make CURVE keys: DIR/daemon, and a folder for each client (default: DIR/client)",
+    )
+    add_one_of("--keys", metavar="DIR", type=_name, help="one of those folders; needed beyond loopback")
+    add_one_of("--no-keys", action="store_true", default=None, help="let anyone connect, with no encryption")
 
 
 def _add_locator(parser: argparse.ArgumentParser) -> None:

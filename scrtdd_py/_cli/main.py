@@ -6,6 +6,7 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
@@ -24,6 +25,7 @@ _JOB_MODULES = {
     **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "converting"),
     **dict.fromkeys(("ep", "origin_id", "locext"), "origins"),
     "daemon": "daemon",
+    **dict.fromkeys(("send", "status", "send_reload_profile_msg", "make_keys"), "asking"),
     "install_plugin": "installing",
     "synthesize": "synthesizing",
 }
@@ -88,10 +90,8 @@ def _run_job(arguments: Namespace) -> int:
         showing_log(verbosity if arguments.console or arguments.debug else 0, as_daemon=is_daemon),
         showing_progress(verbosity >= 2 and not is_daemon),
     ):
-        from scrtdd_py._kernels import using_threads
-
         job = getattr(import_module(f"scrtdd_py._cli.{_JOB_MODULES[arguments.job]}"), arguments.job)
-        with using_threads(arguments.threads):
+        with _threads(arguments):
             outcome: Outcome = job(arguments)
     if verbosity >= 2 and outcome.summary:
         say("\n".join(outcome.summary))
@@ -99,6 +99,14 @@ def _run_job(arguments: Namespace) -> int:
         say(f"error: {outcome.failure}")
         return NO_RESULT_STATUS
     return 0
+
+
+def _threads(arguments: Namespace) -> AbstractContextManager[object]:
+    if _JOB_MODULES[arguments.job] == "asking":  # a client computes nothing, so it is spared Numba's import
+        return nullcontext()
+    from scrtdd_py._kernels import using_threads
+
+    return using_threads(arguments.threads)
 
 
 def _explain(error: BaseException) -> tuple[str, int]:

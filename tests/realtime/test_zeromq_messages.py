@@ -1,6 +1,5 @@
 """Addresses, frames and keys. No socket is opened here."""
 
-import gzip
 import stat
 
 import pytest
@@ -10,7 +9,7 @@ from hypothesis import strategies as st
 
 from scrtdd_py import InputError, OutputError
 from scrtdd_py._realtime.zeromq.addresses import checked_address
-from scrtdd_py._realtime.zeromq.frames import read_reply, read_request
+from scrtdd_py._realtime.zeromq.frames import read_reply, read_request, split_envelope
 from scrtdd_py._realtime.zeromq.keys import make_keys, read_client_keys, read_daemon_keys
 
 
@@ -42,15 +41,12 @@ def test_a_malformed_address_is_shown_the_form(text):
         checked_address(text, "--listen", may_leave_host=True)
 
 
-@given(st.binary().filter(lambda body: not body.startswith(b"\x1f\x8b")), st.booleans())
-def test_a_body_arrives_as_it_was_whether_gzipped_or_not(body, packed):
-    assert read_request([b"scrtdd-py/1", b"relocate", gzip.compress(body) if packed else body]).body == body
-
-
-@given(st.binary(max_size=50))
-def test_damaged_gzip_data_is_refused(tail):
-    with pytest.raises(InputError, match="damaged"):
-        read_request([b"scrtdd-py/1", b"relocate", gzip.compress(bytes(range(256)))[:40] + tail])
+@given(st.lists(st.binary(min_size=1, max_size=8), max_size=3), st.binary())
+def test_a_request_is_told_from_its_envelope(tags, body):
+    request = [b"scrtdd-py/1", b"relocate", body]
+    for envelope in ([b"peer", *tags, b""], [b"peer"]):
+        assert split_envelope([*envelope, *request]) == (envelope, request)
+    assert read_request(request) == (b"relocate", body)
 
 
 @given(st.lists(st.binary(max_size=8), max_size=5))

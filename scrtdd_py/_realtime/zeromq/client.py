@@ -1,5 +1,6 @@
 """One request to a daemon, and its reply."""
 
+import math
 import time
 
 import zmq
@@ -32,7 +33,7 @@ def ask(address: Address, request: Request, timeout_s: float, keys: ClientKeys |
             poller.register(socket, zmq.POLLIN)
             poller.register(monitor, zmq.POLLIN)
             while (left_s := deadline - time.monotonic()) > 0:
-                ready = dict(poller.poll(1000 * min(left_s, _LONGEST_POLL_S)))
+                ready = dict(poller.poll(math.ceil(1000 * min(left_s, _LONGEST_POLL_S))))
                 if socket in ready:
                     return read_reply(socket.recv_multipart())
                 event = recv_monitor_message(monitor)["event"] if monitor in ready else 0

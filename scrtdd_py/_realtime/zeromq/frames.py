@@ -1,9 +1,6 @@
 """Version 1 of the messages. docs/zeromq.md describes them for those who write a client."""
 
-import gzip
-import io
 import json
-import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,9 +8,10 @@ from scrtdd_py._errors import InputError
 
 PROTOCOL = b"scrtdd-py/1"
 RELOCATE, STATUS, RELOAD = b"relocate", b"status", b"reload"
-OK, REFUSED = b"ok", b"refused"
-MAX_BODY_BYTES = 8 << 20
+OK, REFUSED, BUSY = b"ok", b"refused", b"busy"
+MAX_BODY_BYTES = 16 << 20
 TOO_LARGE = f"is over {MAX_BODY_BYTES >> 20} MiB", "Send fewer origins at a time, and no inventory"
+_MAX_ENVELOPE_FRAMES, _MAX_ENVELOPE_FRAME_BYTES = 8, 255
 
 
 class Request(NamedTuple):
@@ -35,12 +33,17 @@ class Reply(NamedTuple):
         return [PROTOCOL, self.verdict, json.dumps(self.details).encode(), self.document]
 
 
-def refusal(reason: str) -> Reply:
-    return Reply(REFUSED, {"reason": reason})
+def split_envelope(frames: list[bytes]) -> tuple[list[bytes], list[bytes]]:
+    """Return the frames that lead a reply back, up to REQ's empty one if it is there, and the request's."""
+    for number, frame in enumerate(frames[1:_MAX_ENVELOPE_FRAMES], 2):
+        if frame == PROTOCOL or len(frame) > _MAX_ENVELOPE_FRAME_BYTES:
+            break
+        if not frame:
+            return frames[:number], frames[number:]
+    return frames[:1], frames[1:]
 
 
 def read_request(frames: Sequence[bytes]) -> Request:
-    """Check a client's frames, and unpack a gzipped body."""
     if not frames or frames[0] != PROTOCOL:
         raise InputError(f"the first frame is not {PROTOCOL.decode()}, the protocol that this daemon speaks")
     if len(frames) != 3:
@@ -48,8 +51,6 @@ def read_request(frames: Sequence[bytes]) -> Request:
     _, command, body = frames
     if command not in (RELOCATE, STATUS, RELOAD):
         raise InputError("the command is not relocate, status or reload")
-    if len(body) <= MAX_BODY_BYTES and body.startswith(b"\x1f\x8b"):
-        body = _unpacked(body)
     if len(body) > MAX_BODY_BYTES:
         raise InputError(f"the message {TOO_LARGE[0]}", remedy=TOO_LARGE[1])
     return Request(command, body)
@@ -65,14 +66,3 @@ def read_reply(frames: Sequence[bytes]) -> Reply:
         pass
     remedy = "Check the port, and that the daemon is of this version"
     raise InputError(f"the answer is not in the protocol {PROTOCOL.decode()}", remedy=remedy)
-
-
-def _unpacked(body: bytes) -> bytes:
-    """Stop one byte past the limit."""
-    try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(body)).read(MAX_BODY_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the message's gzip data is damaged or cut short") from None
-    if unpacked.startswith(b"\x1f\x8b"):  # the XML reader would unpack it, to a far higher limit
-        raise InputError("the message is gzipped twice")
-    return unpacked

@@ -1,0 +1,75 @@
+"""The jobs that ask a running daemon by ZeroMQ, and the one that makes its keys. They need no NumPy."""
+
+import json
+import sys
+from argparse import Namespace
+
+from scrtdd_py._api.paths import expanded, listed_paths
+from scrtdd_py._cli.flags import DEFAULT_TIMEOUT_S
+from scrtdd_py._cli.outcome import Outcome
+from scrtdd_py._errors import InputError, OutputError
+from scrtdd_py._realtime.zeromq import frames, keys
+from scrtdd_py._realtime.zeromq.addresses import checked_address
+from scrtdd_py._realtime.zeromq.client import ask
+from scrtdd_py._text import read_blocks
+
+
+def send(arguments: Namespace) -> Outcome:
+    listed_paths([arguments.send])  # refuses a URL, without repeating it
+    document = bytearray()
+    for block in read_blocks(expanded(arguments.send)):
+        document += block
+        if len(document) > frames.MAX_BODY_BYTES:
+            raise InputError(frames.TOO_LARGE[0], file=arguments.send, remedy=frames.TOO_LARGE[1])
+    reply = _ask(arguments, frames.RELOCATE, bytes(document))
+    _print(reply.document)
+    origins = reply.details["origins"]
+    left = [
+        f"{o['source_id']} is not relocated: {o['reason']}" for o in origins if o["outcome"] != "relocated"
+    ]
+    if len(left) == len(origins):
+        return Outcome(left[:-1], left[-1])
+    return Outcome([*left, f"Relocated {len(origins) - len(left):,} of {len(origins):,} origin(s)."])
+
+
+def status(arguments: Namespace) -> Outcome:
+    details = _ask(arguments, frames.STATUS).details
+    _print(json.dumps(details, indent=2).encode() + b"\n")
+    return Outcome([])
+
+
+def send_reload_profile_msg(arguments: Namespace) -> Outcome:
+    name = arguments.send_reload_profile_msg.encode(errors="replace")
+    return Outcome([f"Reloaded {', '.join(_ask(arguments, frames.RELOAD, name).details['reloaded'])}."])
+
+
+def make_keys(arguments: Namespace) -> Outcome:
+    folder, *clients = arguments.make_keys
+    files = keys.make_keys(expanded(folder), clients := clients or [keys.CLIENT])
+    uses = [f"The daemon takes --keys {expanded(folder) / keys.DAEMON}"]
+    uses += [f"A client takes --keys {expanded(folder) / name}, or a copy of that folder" for name in clients]
+    return Outcome([*(f"Wrote {file}" for file in files), *uses])
+
+
+def _print(data: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
+
+
+def _ask(arguments: Namespace, command: bytes, body: bytes = b"") -> frames.Reply:
+    if arguments.host is None:
+        raise InputError(
+            "no daemon is named", remedy="Give the address of its --listen as -H tcp://HOST:PORT"
+        )
+    address = checked_address(arguments.host, "-H", may_leave_host=bool(arguments.keys or arguments.no_keys))
+    own_keys = keys.read_client_keys(expanded(arguments.keys)) if arguments.keys else None
+    reply = ask(address, frames.Request(command, body), arguments.timeout or DEFAULT_TIMEOUT_S, own_keys)
+    if reply.verdict != frames.OK:
+        state = "is busy" if reply.verdict == frames.BUSY else "refuses"
+        raise InputError(f"{address} {state}: {reply.details.get('reason')}")
+    return reply
