@@ -1,0 +1,1 @@
+"""Raw waveforms from archives, servers, files and memory."""
