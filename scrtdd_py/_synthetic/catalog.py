@@ -41,6 +41,17 @@ class Synthetic:
     catalog: Catalog
     truth: Events
     model: Layers
+    # What the model lacks, shape (events, stations), for P: station delays and path anomalies.
+    delay_s: Floats
+
+    def travel_s(self, station: int) -> Floats:
+        """Return the true travel times of P and S from every event to a station, shape (events, 2)."""
+        source, wave = np.divmod(np.arange(2 * len(self.truth), dtype=np.int32), 2)
+        paths = Paths(source, np.full_like(source, station), wave, ("P", "S"))
+        rays = self.model.trace(
+            Places.of_events(self.truth), Places.of_stations(self.catalog.stations), paths
+        )
+        return rays[:, 3].reshape(-1, 2) + np.outer(self.delay_s[:, station], [1, _S_FACTOR])
 
 
 def synthesize(count: int, seed: int, errors: Errors | None = None) -> Synthetic:
@@ -62,10 +73,11 @@ def synthesize(count: int, seed: int, errors: Errors | None = None) -> Synthetic
     wave_factor = np.where(paths.phase == 1, _S_FACTOR, 1.0)
     uncertainty_s = (_P_UNCERTAINTIES_S[quality] * wave_factor).round(3)
     outlier_s = random.uniform(0.3, 1.5, len(paths)) * random.choice([-1, 1], len(paths))
+    delay_s = errors.station_delay_s * random.normal(size=len(stations))
+    delay_s = delay_s + errors.path_anomaly_s * _anomalies(source_km, len(stations), random)
     travel_s = (
         CRUST.trace(sources, receivers, paths)[:, 3]
-        + errors.station_delay_s * wave_factor * random.normal(size=len(stations))[paths.receiver]
-        + errors.path_anomaly_s * wave_factor * _anomalies(source_km, paths, len(stations), random)
+        + wave_factor * delay_s[paths.source, paths.receiver]
         + errors.pick_noise * uncertainty_s * random.normal(size=len(paths))
         + outlier_s * (random.random(len(paths)) < errors.outlier_share)
     )
@@ -79,7 +91,7 @@ def synthesize(count: int, seed: int, errors: Errors | None = None) -> Synthetic
         channel=np.array(["HHZ", "HHN"], object)[paths.phase],
     )
     start = _mislocated(truth, np.bincount(paths.source, minlength=count), errors, random)
-    return Synthetic(Catalog(start, picks, stations), truth, CRUST)
+    return Synthetic(Catalog(start, picks, stations), truth, CRUST, delay_s)
 
 
 def _picked_paths(
@@ -98,13 +110,13 @@ def _picked_paths(
     return Paths(source, receiver, wave, ("P", "S")), quality
 
 
-def _anomalies(source_km: Floats, paths: Paths, station_count: int, random: np.random.Generator) -> Floats:
-    """Return a smooth field of unit variance for each station, at each path's source."""
+def _anomalies(source_km: Floats, station_count: int, random: np.random.Generator) -> Floats:
+    """Return a smooth field of unit variance for each station, at each source."""
     field = np.zeros((len(source_km), station_count))
     for _ in range(_ANOMALY_WAVES):
         wave_number = random.normal(0, 2 * np.pi / _ANOMALY_WAVELENGTH_KM / np.sqrt(3), (3, station_count))
         field += np.cos(source_km @ wave_number + random.uniform(0, 2 * np.pi, station_count))
-    anomalies: Floats = field[paths.source, paths.receiver] * np.sqrt(2 / _ANOMALY_WAVES)
+    anomalies: Floats = field * np.sqrt(2 / _ANOMALY_WAVES)
     return anomalies
 
 

@@ -36,11 +36,14 @@ def write_synthetic(synthetic: Synthetic, folder: FilePath) -> list[Path]:
             },
         )
         for name in SYNTHETIC_FILES:
-            present = output.folder / name
-            if present.exists() and not filecmp.cmp(present, output.path(name), shallow=False):
-                cause = "this file holds other data, which a made-up catalog would overwrite"
-                raise OutputError(cause, file=present, remedy="Give --synthesize a new folder")
+            refuse_other_data(output.folder / name, output.path(name))
     return output.written
+
+
+def refuse_other_data(present: Path, new: Path) -> None:
+    if present.exists() and not filecmp.cmp(present, new, shallow=False):
+        cause = "this file holds other data, which a made-up catalog would overwrite"
+        raise OutputError(cause, file=present, remedy="Give --synthesize a new folder")
 
 
 def median_errors_m(event_file: FilePath, truth_file: FilePath) -> tuple[float, float]:
