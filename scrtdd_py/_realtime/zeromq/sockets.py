@@ -1,5 +1,6 @@
 """The daemon's sockets: bound, limited in what they hold, and closed to clients without an allowed key."""
 
+import errno
 import logging
 import math
 import time
@@ -23,14 +24,14 @@ _MAX_SUBSCRIPTION_BYTES = 4096
 _MAX_UNREAD_MESSAGES, _MAX_UNTAKEN_REQUESTS = 1000, 4
 _LINGER_MS = 1000
 _NOT_ZEROMQ = "it does not speak ZeroMQ, or its use of keys does not match the daemon's"
-_REFUSALS = {
+_REFUSALS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "its key is not among those allowed",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: _NOT_ZEROMQ,
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: _NOT_ZEROMQ,
 }
 _REMEDIES = {
-    zmq.EADDRINUSE: "Stop the program that has the port, or choose another",
-    zmq.EACCES: "Choose a port above 1023",
+    errno.EADDRINUSE: "Stop the program that has the port, or choose another",
+    errno.EACCES: "Choose a port above 1023",
 }
 
 
