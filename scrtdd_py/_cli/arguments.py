@@ -64,12 +64,13 @@ _READING = (*_SOURCES, "ep", "output_dir")
 _WRITING = ("format", "xmlout")
 _MODEL = ("velocity_model", "profile")
 _LOCATING = (*_MODEL, "locator", "fixed_depth", "max_dist", "ignore_initial_location")
+_BUS = ("host", "user")
 _ASKING = ("host", "timeout", "keys", "no_keys")
 # Each job, and those of the options that mean something to it. Any other option suits every job.
 _JOB_OPTIONS = {
     "reloc_catalog": (*_READING, *_LOCATING, *_WRITING, "dump_diagnostics", "clusters", "dt_cc"),
     # These two print SCML anyway, but rtDD's users give them --xmlout.
-    "origin_id": (*_SOURCES, *_LOCATING, "ep", "test", "xmlout"),
+    "origin_id": (*_SOURCES, *_LOCATING, "ep", "test", "xmlout", *_BUS),
     "ep": (*_SOURCES, *_LOCATING, "ep", "test", "xmlout"),
     "locext": (*_SOURCES, *_LOCATING),
     "install_plugin": (),
@@ -80,10 +81,10 @@ _JOB_OPTIONS = {
     "synthesize": ("events", "seed"),
     "send": _ASKING,
     "status": _ASKING,
-    "send_reload_profile_msg": _ASKING,
+    "send_reload_profile_msg": (*_ASKING, *_BUS, "config_file"),
     "make_keys": (),
     # It has no flag of its own.
-    "daemon": (*_SOURCES, *_LOCATING, "test", "listen", "host", "journal", "publish", "keys", "no_keys"),
+    "daemon": (*_SOURCES, *_LOCATING, "test", "listen", *_BUS, "journal", "publish", "keys", "no_keys"),
 }
 
 

@@ -39,6 +39,10 @@ def status(arguments: Namespace) -> Outcome:
 
 
 def send_reload_profile_msg(arguments: Namespace) -> Outcome:
+    if not (arguments.host or "").strip().lower().startswith("tcp:"):
+        from scrtdd_py._cli.messaging import request_reload
+
+        return request_reload(arguments)
     name = arguments.send_reload_profile_msg.encode(errors="replace")
     return Outcome([f"Reloaded {', '.join(_ask(arguments, frames.RELOAD, name).details['reloaded'])}."])
 

@@ -14,12 +14,14 @@ from queue import Empty, SimpleQueue
 from scrtdd_py._api.paths import expanded
 from scrtdd_py._cli.files import Sources
 from scrtdd_py._cli.locating import constraints_of, pool_of
+from scrtdd_py._cli.messaging import client_name, named_server
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._config import Settings
 from scrtdd_py._config.places import folders
 from scrtdd_py._errors import InputError
 from scrtdd_py._realtime.answers import Transport
 from scrtdd_py._realtime.core import Core
+from scrtdd_py._realtime.scmaster.address import Server
 
 log = logging.getLogger(__name__)
 
@@ -55,11 +57,16 @@ def daemon(arguments: Namespace) -> Outcome:
     return Outcome([])
 
 
-def _transports(arguments: Namespace, core: Core, server: str | None) -> list[Transport]:
+def _transports(arguments: Namespace, core: Core, server: Server | None) -> list[Transport]:
     """Make the transports that the flags ask for. `server` is scmaster's address, if that is to be used."""
     transports: list[Transport] = []
     if arguments.listen or arguments.publish:
         transports.append(_zeromq(arguments, core))
+    if server:
+        from scrtdd_py._realtime.scmaster.transport import ScmasterTransport
+
+        name = client_name(arguments, "scrtdd")
+        transports.append(ScmasterTransport(core, server, name, test=bool(arguments.test)))
     return transports
 
 
@@ -79,16 +86,16 @@ def _zeromq(arguments: Namespace, core: Core) -> Transport:
     )
 
 
-def _scmaster(arguments: Namespace, settings: Settings) -> str | None:
+def _scmaster(arguments: Namespace, settings: Settings) -> Server | None:
     """The configuration's server counts only without --listen, and its default only within SeisComP."""
     if arguments.host is not None or arguments.listen is not None:
-        return None if arguments.host is None else str(arguments.host)
-    if "server" not in settings.connection.model_fields_set and "ROOTDIR" not in folders():
+        return None if arguments.host is None else named_server(arguments, settings)
+    if (server := named_server(arguments, settings)) is None:
         lack, remedy = "nowhere to take origins from", "--listen tcp://127.0.0.1:PORT or -H HOST:PORT/QUEUE"
     elif not (settings.active_profiles or arguments.profile or arguments.locator):
         lack, remedy = "no profile", "activeProfiles in its configuration"
     else:
-        return settings.connection.server
+        return server
     raise InputError(
         f"no job is given, and the daemon has {lack}",
         remedy=f"Give a job such as --reloc-catalog, or give the daemon {remedy}. See scrtdd-py --help",

@@ -131,6 +131,7 @@ def _add_daemon(parser: argparse.ArgumentParser) -> None:
         type=_name,
         help="SeisComP's HOST:PORT/QUEUE, or a daemon's tcp://HOST:PORT",
     )
+    add("-u", "--user", metavar="NAME", type=_name, help="the name on SeisComP's messaging (default: scrtdd)")
     add(
         "--journal",
         metavar="FILE",

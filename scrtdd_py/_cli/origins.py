@@ -1,7 +1,9 @@
 """The jobs that take SeisComP's origins, and print new ones."""
 
+import io
 import logging
 from argparse import Namespace
+from dataclasses import replace
 
 from scrtdd_py._api.documents import answer_locext, relocate_document, relocate_origins
 from scrtdd_py._api.formats import Credit
@@ -27,20 +29,32 @@ def origin_id(arguments: Namespace) -> Outcome:
     names = [name.strip() for part in arguments.origin_id for name in part.split(",") if name.strip()]
     if arguments.ep is not None:
         return _print_document(arguments, names)
-    pool = _pool(arguments)
+    from scrtdd_py._cli.messaging import client_name, named_server
+
+    pool, name = _pool(arguments), client_name(arguments)
+    server = named_server(arguments, pool.settings)
+    if pool.reader.database is None and server:
+        from scrtdd_py._realtime.scmaster.sending import offered_database
+
+        pool.reader = replace(pool.reader, database=offered_database(server, name))
     if pool.reader.database is None:
         remedy = "Give the database with -d URL, or an SCML file with --ep FILE"
         raise InputError("there is nowhere to look the origins up", remedy=remedy)
-    if not arguments.test:
-        log.warning("the new origins are only printed, and not sent to SeisComP. --test hides this notice")
+    if not (arguments.test or server):
+        log.warning("the new origins are only printed, as no scmaster is named. Give -H, or --test")
     from scrtdd_py._formats.database import Database
 
     with Database(pool.reader.database) as database:
         catalog = database.read_origins(names)
     relocation = relocate_origins(catalog, database.label, pool, constraints_of(arguments))
-    credit = Credit.of(pool.settings)
+    credit, document = Credit.of(pool.settings), io.BytesIO()
+    write_scml(relocation, document, agency_id=credit.agency_id, author=credit.author)
     with standard_output() as stream:
-        write_scml(relocation, stream, agency_id=credit.agency_id, author=credit.author)
+        stream.write(document.getvalue())
+    if server and not arguments.test and relocation.events.relocated.any():
+        from scrtdd_py._realtime.scmaster.sending import send_origins
+
+        send_origins(server, name, document.getvalue(), names)
     return _outcome(relocation)
 
 

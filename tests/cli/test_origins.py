@@ -176,7 +176,11 @@ def test_with_no_new_origin_the_document_is_still_printed(cli):
 def test_origins_and_reference_from_the_database(cli):
     names = [row["origin"] for row in csv.DictReader(Path("origins.csv").read_text().splitlines())][:2]
     line = f"-O {','.join(names)} -d seiscomp.sqlite {CONFIGURED}"
-    status, out, err = cli(line)
+    no_scmaster = f"-O {','.join(names)} -d seiscomp.sqlite --config-file scrtdd.cfg"
+    speeds = "--ttt.homogeneous.bay.P-velocity=5 --ttt.homogeneous.bay.S-velocity=2.9"
+    with pytest.MonkeyPatch.context() as outside_seiscomp:
+        outside_seiscomp.delenv("SEISCOMP_ROOT")
+        status, out, err = cli(f"{no_scmaster} {speeds}")
     assert (status, list(new_origins(out)), "only printed" in err) == (0, names, True)
     assert_valid(out, "0.13")
     listed = "--catalog.eventFile=origins.csv --catalog.phaFile= --catalog.stationFile="
@@ -204,7 +208,6 @@ def test_some_origins_of_a_file_against_a_reference_in_one_file(cli):
         ("--ep incoming.xml", "no velocity model and no active profile"),
         (f"--ep inventory.xml {CONFIGURED}", "inventory.xml: holds no origins"),
         (f"--ep mysql://user:secret@host/db {CONFIGURED}", "a URL is given"),
-        (f"-O Origin/1 {CONFIGURED}", "Give the database with -d"),
         (LOCEXT, "standard input: is empty"),
     ],
 )

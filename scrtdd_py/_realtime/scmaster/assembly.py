@@ -8,6 +8,7 @@ from typing import TypeVar
 from lxml import etree
 
 from scrtdd_py._formats.xml import Element
+from scrtdd_py._realtime.scmaster.bookmarks import Bookmark
 from scrtdd_py._realtime.scmaster.lookup import Lookup
 from scrtdd_py._realtime.scmaster.messages import spelt
 
@@ -15,6 +16,8 @@ log = logging.getLogger(__name__)
 
 MAX_PICKS, MAX_ORIGINS, MAX_CHILDREN = 50_000, 2_000, 10_000
 MAX_OBJECT_BYTES = 1 << 16
+# However short the delay, an origin waits while its arrivals keep coming.
+_SETTLING_S = 0.25
 _Held = TypeVar("_Held")
 
 
@@ -26,20 +29,26 @@ class _Origin:
     children: dict[tuple[str, str], bytes] = field(default_factory=dict)
     # An origin that was first seen in an update has children that we never saw.
     is_whole: bool = False
+    event_id: str = ""
 
 
 @dataclass
 class Waiting:
+    """`after` is the message before the one that made it wait."""
+
     since_s: float
     due_s: float
-    event_id: str | None = None
+    after: Bookmark | None
+    event_id: str | None
 
 
 class Assembly:
-    """The latest picks and origins, and in `waiting` the origins whose turn is to come. Times are monotonic."""
+    """The latest picks and origins, and the origins whose turn is to come. Times are monotonic."""
 
-    def __init__(self, delay_s: float, only_preferred: bool) -> None:
-        self._delay_s, self._only_preferred = delay_s, only_preferred
+    def __init__(self) -> None:
+        self._now_s = self._delay_s = 0.0
+        self._previous: Bookmark | None = None
+        self._ignored = OrderedDict[str, None]()
         self._picks = OrderedDict[str, bytes]()
         self._origins = OrderedDict[str, _Origin]()
         self._preferred = OrderedDict[str, str]()
@@ -50,7 +59,15 @@ class Assembly:
         """Whether more messages might push out what a waiting origin needs."""
         return len(self.waiting) >= MAX_ORIGINS // 2
 
-    def take(self, notifier: Element, now_s: float) -> None:
+    def ignore(self, origin_id: str) -> None:
+        """Let an origin of our own never wait. scmaster does not send it back, so it would be missed."""
+        _keep(self._ignored, origin_id, None, MAX_ORIGINS)
+
+    def begin(self, previous: Bookmark | None, now_s: float, delay_s: float) -> None:
+        """Say which message precedes the notifiers that follow, and when they came."""
+        self._previous, self._now_s, self._delay_s = previous, now_s, max(delay_s, _SETTLING_S)
+
+    def take(self, notifier: Element, *, only_preferred: bool) -> None:
         operation, parent_id = notifier.get("operation"), notifier.get("parentID", "")
         for part in notifier.iterchildren("Pick", "Origin", "Arrival", "Comment", "Event"):
             kind, public_id = part.tag.lower(), part.get("publicID", "")
@@ -65,6 +82,8 @@ class Assembly:
                         origin.children.pop(key, None)
                     elif len(origin.children) < MAX_CHILDREN:
                         origin.children[key] = text
+                    if kind == "arrival":
+                        self._arrival_came(parent_id, only_preferred)
             elif operation == "remove":
                 self.waiting.pop(self._preferred.pop(public_id, public_id), None)
                 self._origins.pop(public_id, None)
@@ -74,10 +93,10 @@ class Assembly:
                 origin = self._origins.get(public_id, _Origin())
                 origin.own, origin.is_whole = text, origin.is_whole or operation == "add"
                 _keep(self._origins, public_id, origin, MAX_ORIGINS)
-                if not self._only_preferred:
-                    self._wait(public_id, now_s)
-            elif self._only_preferred:
-                self._prefer(public_id, part.findtext("preferredOriginID", "").strip(), now_s)
+                if not only_preferred:
+                    self._wait(public_id, None)
+            elif only_preferred:
+                self._prefer(public_id, part.findtext("preferredOriginID", "").strip())
 
     def due(self, now_s: float) -> list[str]:
         return [origin_id for origin_id, waiting in self.waiting.items() if waiting.due_s <= now_s]
@@ -116,18 +135,30 @@ class Assembly:
         origin.extend(etree.fromstring(child) for child in held.children.values())
         return origin
 
-    def _prefer(self, event_id: str, origin_id: str, now_s: float) -> None:
+    def _prefer(self, event_id: str, origin_id: str) -> None:
         # An event is updated with each new magnitude, which is no reason to begin or to wait again.
         former_id = self._preferred.get(event_id, "")
         if origin_id != former_id:
             _keep(self._preferred, event_id, origin_id, MAX_ORIGINS)
             self.waiting.pop(former_id, None)
             if origin_id:
-                self._wait(origin_id, now_s, event_id)
+                self._wait(origin_id, event_id)
 
-    def _wait(self, origin_id: str, now_s: float, event_id: str | None = None) -> None:
-        waiting = self.waiting.setdefault(origin_id, Waiting(now_s, now_s, event_id))
-        waiting.due_s = now_s + self._delay_s
+    def _arrival_came(self, origin_id: str, only_preferred: bool) -> None:
+        if waiting := self.waiting.get(origin_id):
+            waiting.due_s = max(waiting.due_s, self._now_s + _SETTLING_S)
+        elif not only_preferred:
+            self._wait(origin_id, None)
+        elif self._preferred.get(event_id := self._origins[origin_id].event_id) == origin_id:
+            self._wait(origin_id, event_id)
+
+    def _wait(self, origin_id: str, event_id: str | None) -> None:
+        if origin_id in self._ignored:
+            return
+        if origin := self._origins.get(origin_id):
+            origin.event_id = event_id or ""
+        waiting = self.waiting.setdefault(origin_id, Waiting(self._now_s, 0, self._previous, event_id))
+        waiting.due_s = self._now_s + self._delay_s
 
 
 def _keep(cache: OrderedDict[str, _Held], key: str, value: _Held, most: int) -> None:

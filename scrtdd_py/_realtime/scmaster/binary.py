@@ -1,7 +1,7 @@
 """SeisComP's binary archive, read into the elements that its XML archive would have held.
 
 Numbers are little-endian, and text follows its length. Each object follows its class: -1 and the name at
-first, later the name's number. Nothing states an object's length, so one of an unknown class ends the reading.
+first, later the name's number. Nothing states an object's length, so an unknown class ends the reading.
 """
 
 import re
@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 from lxml import etree
 
 from scrtdd_py._formats.xml import Element
-from scrtdd_py._realtime.scmaster.frames import UnreadableError
+from scrtdd_py._realtime.scmaster.frames import UnknownClassError, UnreadableError
 from scrtdd_py._realtime.scmaster.layouts import LAYOUTS
 
 # The first has times as 32-bit seconds and microseconds, the second as 64-bit microseconds.
@@ -51,7 +51,7 @@ class _Archive:
 
     def object(self, class_name: str, tag: str) -> Element:
         if class_name not in LAYOUTS:
-            raise UnreadableError(f"its class {class_name[:60]!r} is not needed here")
+            raise UnknownClassError(class_name)
         element = etree.Element(tag)
         for field in LAYOUTS[class_name]:
             if field.since > self._version:

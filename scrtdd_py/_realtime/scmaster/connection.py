@@ -121,12 +121,12 @@ class Connection:
         ).encode()
         self._post(Frame("STATE", {"D": _STATUS_GROUP, "L": str(len(body))}, body), None)
 
-    def wait_for_acknowledgement(self) -> None:
+    def wait_for_acknowledgement(self, timeout_s: float = TIMEOUT_S) -> None:
         """Return once all that was sent is acknowledged. What comes in meanwhile is dropped."""
-        deadline_s = time.monotonic() + TIMEOUT_S
+        deadline_s = time.monotonic() + timeout_s
         while self._unacknowledged:
             if time.monotonic() > deadline_s:
-                raise BusError(f"scmaster acknowledges nothing in {TIMEOUT_S:g} s", file=self._server.label)
+                raise BusError(f"scmaster acknowledges nothing in {timeout_s:g} s", file=self._server.label)
             self.receive(0.1)
 
     def _greet(self, groups: Sequence[str], resume_after: int | None) -> None:

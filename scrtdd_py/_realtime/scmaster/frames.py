@@ -14,6 +14,11 @@ class UnreadableError(Exception):
     """A message, or the rest of one, has to be passed over."""
 
 
+class UnknownClassError(UnreadableError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"its class {name[:60]!r} is not needed here")
+
+
 @dataclass(frozen=True)
 class Frame:
     command: str

@@ -13,6 +13,7 @@ from scrtdd_py._formats.database.connecting import explain, read_only_engine
 from scrtdd_py._formats.database.origins import CHUNK_IDS
 from scrtdd_py._formats.database.schema import Expression, Table, times
 from scrtdd_py._formats.xml import Element
+from scrtdd_py._text import FilePath
 
 _ORIGIN = (
     "latitude_value longitude_value depth_value methodID evaluationMode evaluationStatus "
@@ -28,7 +29,7 @@ _PICK = (
 class Lookup:
     """Each call connects anew, and raises `InputError` if the database cannot be read."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: FilePath) -> None:
         self._address = parse_address(url)
 
     def origin(self, origin_id: str) -> Element | None:

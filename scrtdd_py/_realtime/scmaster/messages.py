@@ -1,6 +1,6 @@
 """What a message says, as XML elements without a namespace, whichever way it was encoded."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from copy import deepcopy
 
 from lxml import etree
@@ -30,10 +30,10 @@ def read_message(frame: Frame) -> Iterator[Element]:
         raise UnreadableError(f"its type {kind[:60]!r} is neither {BINARY} nor {XML}")
 
 
-def announcements(document: bytes) -> Iterator[Element]:
-    """Yield the message that adds each origin of a document: its notifier, then one for each child."""
+def announcements(document: bytes, origin_ids: Container[str]) -> Iterator[Element]:
+    """Yield the message that adds each of these origins: its notifier, then one for each child."""
     for origin in _parts(document, "EventParameters"):
-        if origin.tag in ("origin", "Origin"):
+        if origin.tag == "origin" and origin.get("publicID", "") in origin_ids:
             message = etree.Element("notifier_message")
             children = [part for tag in ("comment", "arrival") for part in origin.findall(tag)]
             # Magnitudes are scmag's to compute, and a notifier's object has no children.

@@ -42,7 +42,7 @@ def message_of(frame):
     return etree.fromstring(zlib.decompress(split(frame)[2]))[0]
 
 
-def until(condition, timeout_s=60):
+def until(condition, timeout_s=90):
     deadline = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

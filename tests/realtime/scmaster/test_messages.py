@@ -15,6 +15,8 @@ from scrtdd_py._realtime.scmaster.frames import BINARY, MAX_BODY_BYTES, XML, Fra
 from scrtdd_py._realtime.scmaster.messages import announcements, read_message
 from tests.realtime.scmaster.bus import notifier, recorded
 
+NEW_ID = "Origin/20261221121056.001066.386"
+
 
 def read(body, kind=BINARY, **headers):
     return list(read_message(Frame("RECV", {"T": kind, **headers}, body)))
@@ -55,7 +57,7 @@ def test_binary_messages_say_what_their_xml_twins_say(shared):
 
 def test_an_origin_is_announced_as_rtdd_announces_it(shared):
     theirs = read_message(Frame.parse(recorded(shared, "binary", "SEND")[0]))
-    (ours,) = announcements((shared / "data/seiscomp/bus/relocated.xml").read_bytes())
+    (ours,) = announcements((shared / "data/seiscomp/bus/relocated.xml").read_bytes(), {NEW_ID})
     assert len(ours) == 15
     assert [facts(part) for part in ours] == [facts(part) for part in theirs]
 
@@ -127,11 +129,11 @@ def test_damage_is_only_ever_unreadable(shared, encoding, number, data):
     for _ in range(data.draw(st.integers(1, 3))):
         place = data.draw(st.integers(0, len(body)))
         body[place : place + data.draw(st.integers(0, 8))] = data.draw(st.binary(max_size=8) | extremes)
-    assembly = Assembly(0, only_preferred=False)
+    assembly = Assembly()
     with suppress(UnreadableError):
         for part in read(bytes(body), frame.headers["T"]):
-            assembly.take(part, 0)
-    for origin_id in assembly.due(0):
+            assembly.take(part, only_preferred=False)
+    for origin_id in assembly.due(1):
         assert etree.fromstring(assembly.document(origin_id, None)).find(".//{*}origin") is not None
 
 
