@@ -1,4 +1,4 @@
-"""Put the locator plugin into a SeisComP installation, and change nothing that the user made."""
+"""Put the locator plugin and the init script into SeisComP, and change nothing that the user made."""
 
 import hashlib
 import logging
@@ -51,7 +51,9 @@ def install_plugin(arguments: Namespace) -> Outcome:
     fates["etc/global.cfg"] = "Added to" if addition else "Current"
     notes = {"Kept": ", which is not ours or was edited"}
     lines = [f"{fate:<10} {root / name}{notes.get(fate, '')}" for name, fate in fates.items()]
-    return Outcome([*lines, "Start scolv again, and choose the locator External."])
+    return Outcome(
+        [*lines, "Start scolv again, and choose the locator External. The daemon: seiscomp start scrtdd-py"]
+    )
 
 
 def _root(given: str) -> Path:
@@ -73,7 +75,10 @@ def _files(root: Path) -> dict[str, bytes]:
     for name, value in (("python", sys.executable), ("root", str(root))):
         line = os.fsencode(f"{name}={shlex.quote(value)}")
         launcher = re.sub(rb"(?m)^%b=.*" % name.encode(), line.replace(b"\\", b"\\\\"), launcher)
+    init = (plugins / "scrtdd-py.py").read_bytes().replace(b'"python3"', ascii(sys.executable).encode())
     return {
+        "etc/init/scrtdd-py.py": _signed(init, b"# %b\n"),
+        "share/scrtdd-py/scrtdd-py.service": _signed((plugins / "scrtdd-py.service").read_bytes(), b"# %b\n"),
         _LAUNCHER: _signed(launcher, b"# %b\n"),
         _DESCRIPTION: _signed((plugins / "scrtdd.xml").read_bytes(), b"<!-- %b -->\n"),
         **{

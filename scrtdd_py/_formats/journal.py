@@ -35,8 +35,8 @@ ORIGINS = sa.Table(
     sa.Column("received_s", sa.Float, nullable=False, index=True),
     *(sa.Column(name, sa.Boolean, nullable=False) for name in ("manual", "preferred", "derived")),
     sa.Column("author", sa.Text, nullable=False),
-    # Whether the new origin is still owed to scmaster.
-    sa.Column("unsent", sa.Boolean, nullable=False),
+    # Whether the new origin is still owed to scmaster. NULL if it never was.
+    sa.Column("unsent", sa.Boolean),
     sa.Column("tries", sa.Integer, nullable=False),
     # NULL until the origin has its result.
     sa.Column("outcome", sa.Text),

@@ -57,6 +57,20 @@ def read_checked(source: Source) -> bytes:
     return data
 
 
+def read_tree(source: Source) -> Element:
+    """Return the root of a small document that has passed every guard, without comments and layout."""
+    name = name_of(source)
+    pieces = _pieces(_unpacked_blocks(source), name)
+    root_tag, seen = _find_root(pieces, name)
+    parser = _parser(root_tag)
+    try:
+        for piece in chain(seen, pieces):
+            parser.feed(piece)
+        return parser.close()
+    except etree.XMLSyntaxError as error:
+        raise _malformed(parser, error, name) from None
+
+
 def elements(source: Source, opened: Collection[str]) -> Iterator[Element]:
     """Yield the root, with its attributes alone, and then each of its children once that is complete.
 

@@ -27,7 +27,7 @@ class Answer:
     """What became of one origin. Only a relocated one has `origin_id` and `scml`; any other has a `reason`.
 
     `scml` is what --ep prints for this origin alone: its picks, itself, the new origin and any event,
-    in the schema version that it came in.
+    in the schema version that it came in, and not indented.
     """
 
     source_id: str
@@ -61,8 +61,8 @@ class Transport(Protocol):
 def joined_scml(answers: Iterable[Answer]) -> bytes:
     """Return one document, each object once, for the answers to one submission. Empty if none has any."""
     documents = [answer.scml for answer in answers if answer.scml]
-    if len(documents) < 2:
-        return b"".join(documents)
+    if not documents:
+        return b""
     roots = [etree.fromstring(document) for document in documents]
     objects: dict[tuple[str, str | None], etree._Element] = {}
     for part in (part for root in roots for part in root.iterfind("{*}EventParameters/*")):

@@ -21,6 +21,7 @@ from scrtdd_py._realtime.journal import Journal
 from scrtdd_py._realtime.profiles import Profiles
 from scrtdd_py._realtime.relocating import relocate, why_unwanted
 from scrtdd_py._realtime.submissions import split
+from scrtdd_py._text import FilePath
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +75,14 @@ class Core:
         """The configuration in force. A reload replaces it."""
         return self._profiles.pool.settings
 
+    @property
+    def database(self) -> FilePath | None:
+        return self._profiles.pool.reader.database
+
+    def use_database(self, url: str) -> None:
+        """Look stations and origins up there for as long as the configuration names no database."""
+        self._profiles.use_database(url)
+
     def load(self) -> None:
         """Load and warm every profile now, and not when an origin needs it. Only before `start`."""
         self._profiles.load()
@@ -103,7 +112,7 @@ class Core:
 
         Raises RefusalError, or its kind BusyError, with nothing journalled. With `deliver`, the new origins
         go into the outbox. An origin whose ID, hypocentre and picks were relocated before gets the same
-        answer at once, and is neither announced nor delivered again. With other content it is a new origin.
+        answer at once, and is announced and delivered only once. With other content it is a new origin.
         """
         asked_s = time.monotonic()
         try:

@@ -29,7 +29,7 @@ _BY_CONTENT = sa.select(ORIGINS).where(
 _BY_NUMBER = sa.select(ORIGINS).where(_COLUMN.number == sa.bindparam("row"))
 _BY_NEW_ID = sa.select(_COLUMN.number).where(_COLUMN.origin_id == sa.bindparam("name"))
 _INSERT, _UPDATE = ORIGINS.insert(), ORIGINS.update().where(_COLUMN.number == sa.bindparam("row"))
-_OWED = _COLUMN.unsent & (_COLUMN.outcome == "relocated")
+_OWED = _COLUMN.unsent.is_(True) & (_COLUMN.outcome == "relocated")
 
 
 class Journal:
@@ -75,8 +75,8 @@ class Journal:
         with self._transaction() as connection:
             row = connection.execute(_BY_NUMBER, {"row": number}).one()
             connection.execute(_UPDATE, {"row": number, "tries": row.tries + 1})
-        fields = {name: getattr(row, name) for name in Submission._fields}
-        return Submission(**fields | {"scml": zlib.decompress(row.scml)}), row.tries
+        stored = Submission(*(getattr(row, name) for name in Submission._fields))
+        return stored._replace(scml=zlib.decompress(stored.scml)), row.tries
 
     def finish(self, number: int, answer: Answer, stations: str | None) -> None:
         values: dict[str, Any] = {"row": number, "outcome": answer.outcome, "reason": answer.reason}
@@ -116,7 +116,7 @@ class Journal:
             connection.execute(statement.on_conflict_do_update(["key"], set_={"value": value}))
 
     def prune(self, before_s: float) -> bool:
-        """Drop some entries received before that Unix time, but none unfinished or owed. True: more remain."""
+        """Drop some entries from before that Unix time, but none unfinished or owed. True: more remain."""
         done = _COLUMN.outcome.is_not(None) & ~_OWED
         old = sa.select(_COLUMN.number).where(_COLUMN.received_s < before_s, done).limit(_PRUNED_AT_ONCE)
         with self._transaction() as connection:
@@ -143,10 +143,12 @@ class Journal:
         content = {"source_id": submission.source_id, "digest": submission.digest}
         row = connection.execute(_BY_CONTENT, content).first()
         if row is not None and row.outcome in _FINAL:
+            if deliver and row.unsent is None:
+                connection.execute(_UPDATE, {"row": row.number, "unsent": True})
             return _answer(row)
         values = submission._asdict() | {"scml": _packed(submission.scml), "received_s": time.time()}
         if row is None:
-            added = connection.execute(_INSERT, values | {"unsent": deliver, "tries": 0})
+            added = connection.execute(_INSERT, values | {"unsent": deliver or None, "tries": 0})
             return added.lastrowid
         tries = row.tries if row.outcome is None else 0
         values |= {"row": row.number, "unsent": deliver or row.unsent, "tries": tries, "outcome": None}

@@ -19,6 +19,7 @@ from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import Constraints, Locator
 from scrtdd_py._locators.single_event import SingleEvent
+from scrtdd_py._realtime.growth import GrowingLocator
 
 log = logging.getLogger(__name__)
 
@@ -42,11 +43,16 @@ class Profiles:
     def __init__(self, configure: Callable[[], LocatorPool], constraints: Constraints, folder: Path) -> None:
         self._configure, self._constraints, self._folder = configure, constraints, folder
         self._used_s: dict[str, float] = {}
-        self._growing: dict[str, Any] = {}
+        self._growing: dict[str, GrowingLocator] = {}
         self._inventory: Stations | None = None
         self._inventory_read_s = -np.inf
+        self._database: str | None = None
         self.pool = self._new_pool()
         self.pool.on_use = self._in_use
+
+    def use_database(self, url: str) -> None:
+        self._database = url
+        self.pool.reader = replace(self.pool.reader, database=self.pool.reader.database or url)
 
     def load(self) -> None:
         for profile in self.pool.profiles:
@@ -119,6 +125,7 @@ class Profiles:
 
     def _new_pool(self) -> _Pool:
         pool = self._configure()
+        pool.reader = replace(pool.reader, database=pool.reader.database or self._database)
         if not pool.kind.capabilities.per_event:
             cause = (
                 f"{pool.kind.__name__} relocates whole catalogs, and the daemon takes one origin at a time"
@@ -136,10 +143,8 @@ class Profiles:
     def _in_use(self, locator: Locator) -> Locator:
         name = locator.profile.name
         self._used_s[name] = time.monotonic()
-        if type(locator) is not SingleEvent or not getattr(locator.profile.catalog, "grow", False):
+        if type(locator) is not SingleEvent or not locator.profile.catalog.grow:
             return locator
-        from scrtdd_py._realtime.growth import GrowingLocator
-
         growing = self._growing[name] = GrowingLocator(locator, self._folder / quote(name, safe=""))
         return growing
 

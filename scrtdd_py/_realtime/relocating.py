@@ -1,8 +1,7 @@
 """From one journalled origin to its answer."""
 
+import re
 from dataclasses import replace
-
-from lxml import etree
 
 from scrtdd_py._api.formats import Credit
 from scrtdd_py._config import Settings
@@ -15,6 +14,9 @@ from scrtdd_py._locators.regions import NO_REGION
 from scrtdd_py._realtime.answers import Answer
 from scrtdd_py._realtime.profiles import Profiles
 from scrtdd_py._realtime.submissions import NAME, Submission
+
+# The new origin is the last. A search costs a tenth of parsing the document again.
+_ORIGIN_ID = re.compile(rb'<(?:[^\s<>:]+:)?origin [^>]*?publicID="([^"]*)"')
 
 
 def why_unwanted(origin: Submission, settings: Settings, *, journal_made_it: bool) -> str | None:
@@ -43,5 +45,5 @@ def relocate(origin: Submission, profiles: Profiles, constraints: Constraints) -
         reason = relocation.events.reason[0]
         return Answer(origin.source_id, "filtered" if reason == NO_REGION else "not relocated", reason), None
     scml = with_new_origins(origin.scml, relocation, *Credit.of(profiles.pool.settings))
-    new_id = etree.fromstring(scml).findall("{*}EventParameters/{*}origin")[-1].get("publicID", "")
+    new_id = _ORIGIN_ID.findall(scml)[-1].decode()
     return Answer(origin.source_id, "relocated", "", new_id, scml), stations_text(relocation.catalog.stations)

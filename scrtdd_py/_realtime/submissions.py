@@ -4,7 +4,6 @@ import hashlib
 import io
 from collections import defaultdict
 from collections.abc import Iterator
-from copy import deepcopy
 from typing import NamedTuple
 
 from lxml import etree
@@ -39,7 +38,7 @@ class Submission(NamedTuple):
 
 def split(document: bytes) -> list[Submission]:
     """Return the origins of SCML or QuakeML, gzipped or not. Raise InputError for anything else."""
-    root = _parsed(xml.read_checked(xml.Document(_unpacked(document), NAME)))
+    root = xml.read_tree(xml.Document(_unpacked(document), NAME))
     tag = xml.split_tag(root.tag)[1]
     if tag == "quakeml":
         root = _from_quakeml(root)
@@ -64,20 +63,13 @@ def _unpacked(document: bytes) -> bytes:
     return held.getvalue()
 
 
-def _parsed(checked: bytes) -> Element:
-    parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
-    )
-    return etree.fromstring(checked, parser)
-
-
 def _from_quakeml(root: Element) -> Element:
-    """Convert each event's preferred origin, with its author and what it was derived from."""
+    """Convert each event's preferred origin, with its author, which a filter may ask for."""
     from scrtdd_py._formats.obspy.reader import read_quakeml_document
 
     stream = io.BytesIO()
     write_scml(read_quakeml_document(etree.tostring(root), NAME), stream)
-    converted = _parsed(stream.getvalue())
+    converted = xml.read_tree(xml.Document(stream.getvalue(), NAME))
     originals = {origin.get("publicID"): origin for origin in root.iter("{*}origin")}
     prefix = converted.tag.removesuffix(schema.ROOT_TAG)
     for origin in converted.iter(f"{prefix}origin"):
@@ -102,7 +94,9 @@ class _Objects:
             for part in event.iterchildren(self._prefix + tag)
         }
         self._stations: dict[tuple[str, str], list[Element]] = defaultdict(list)
+        self._networks: dict[str, dict[str, str]] = {}
         for network in root.iterfind(f"{self._prefix}Inventory/{self._prefix}network"):
+            self._networks[network.get("code", "")] = {str(key): str(text) for key, text in network.items()}
             for station in network.iterchildren(f"{self._prefix}station"):
                 self._stations[network.get("code", ""), station.get("code", "")].append(station)
 
@@ -117,11 +111,11 @@ class _Objects:
         for name, origin in self._origins.items():
             event = self._events.get(name)
             preferred = "" if event is None else event.findtext("{*}preferredOriginID", "").strip()
-            scml = self._document(origin, event)
+            digest, scml = self._document(origin, event)
             comments = [part.text for part in origin.iterfind("{*}comment/{*}id")]
             yield Submission(
                 source_id=name,
-                digest=_digest(scml),
+                digest=digest,
                 scml=scml,
                 manual=origin.findtext("{*}evaluationMode", "").strip() == "manual",
                 author=origin.findtext("{*}creationInfo/{*}author", "").strip(),
@@ -138,21 +132,27 @@ class _Objects:
                 found.setdefault(part.get("publicID", "").strip(), part)
         return found
 
-    def _document(self, origin: Element, event: Element | None) -> bytes:
+    def _document(self, origin: Element, event: Element | None) -> tuple[str, bytes]:
+        """Return the digest, and the origin with its picks, its event and its stations."""
         prefix = self._prefix
         names = dict.fromkeys((part.text or "").strip() for part in origin.iter(f"{prefix}pickID"))
         picks = [self._picks[name] for name in names if name in self._picks]
         root = etree.Element(self._root.tag, self._root.attrib, self._root.nsmap)  # type: ignore[arg-type]
-        if self._stations:
-            inventory = etree.SubElement(root, f"{prefix}Inventory")
-            streams = (stream for pick in picks for stream in pick.iter(f"{prefix}waveformID"))
-            codes = dict.fromkeys((s.get("networkCode", ""), s.get("stationCode", "")) for s in streams)
-            for code in filter(self._stations.__contains__, codes):
-                network = etree.SubElement(inventory, f"{prefix}network", code=code[0])
-                network.extend(map(deepcopy, self._stations[code]))
         parameters = etree.SubElement(root, f"{prefix}EventParameters")
-        parameters.extend(map(deepcopy, [*picks, origin, *([] if event is None else [event])]))
-        return etree.tostring(root, encoding="utf-8", xml_declaration=False)
+        # Moved, not copied: what another origin shares is moved on again.
+        parameters.extend([*picks, origin, *([] if event is None else [event])])
+        digest = _digest(scml := etree.tostring(root, encoding="utf-8"))
+        if not self._stations:
+            return digest, scml
+        root.insert(0, inventory := etree.Element(f"{prefix}Inventory"))
+        streams = parameters.iter(f"{prefix}waveformID")
+        codes = dict.fromkeys((s.get("networkCode", ""), s.get("stationCode", "")) for s in streams)
+        networks: dict[str, Element] = {}
+        for code in filter(self._stations.__contains__, codes):
+            if code[0] not in networks:
+                networks[code[0]] = etree.SubElement(inventory, f"{prefix}network", self._networks[code[0]])
+            networks[code[0]].extend(self._stations[code])
+        return digest, etree.tostring(root, encoding="utf-8")
 
 
 def _digest(scml: bytes) -> str:
