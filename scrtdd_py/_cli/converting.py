@@ -49,21 +49,54 @@ def _merge(arguments: Namespace, given: Sequence[str], *, keep_ids: bool) -> Out
 def _catalogs_in(given: Sequence[str]) -> list[list[Source]]:
     """Tables come in threes, as in rtDD. A folder or a file of events is a catalog by itself."""
     groups: list[list[Source]] = []
-    tables: list[Source] = []
     for path in listed_paths(given):
         sources = [detect(file) for file in (folder_files(path) if path.is_dir() else [path])]
-        if len(sources) == 1 and sources[0].format == "table" and sources[0].content != "origins":
-            tables += sources
-            if len(tables) == 3:
-                groups, tables = [*groups, tables], []
-        elif tables:
-            break
+        if groups and len(groups[-1]) + len(sources) <= 3 and _are_tables([*groups[-1], *sources]):
+            groups[-1] += sources
         else:
             groups.append(sources)
-    if tables:
-        remedy = "Give each catalog's station, event and phase files one after another, or its folder"
-        raise InputError("this table is not one of three", file=tables[0].path, remedy=remedy)
+    groups = _with_station_files(groups)
+    for group in groups:
+        if _are_tables(group) and len(group) < 3:
+            remedy = "Give each catalog's station, event and phase files one after another, or its folder"
+            raise InputError("this table is not one of three", file=group[0].path, remedy=remedy)
     return groups
+
+
+def _are_tables(sources: Sequence[Source]) -> bool:
+    return all(source.format == "table" and source.content != "origins" for source in sources)
+
+
+def _with_station_files(groups: list[list[Source]]) -> list[list[Source]]:
+    """A station file serves the lone files of events from it to the next, on the side where the first is."""
+    kinds = "".join(map(_kind, groups))
+    step = -1 if kinds.replace("c", "").startswith("e") and kinds.rstrip("c").endswith("s") else 1
+    joined: list[list[Source]] = []
+    stations: list[Source] = []
+    for number in range(len(groups))[::step]:
+        group, kind = groups[number], kinds[number]
+        if kind == "s" and number + step >= 0 and kinds[number + step :].startswith("e"):
+            stations = group
+        else:
+            stations = stations if kind == "e" else []
+            joined.append([*stations, *group])
+    return joined[::step]
+
+
+def _kind(group: Sequence[Source]) -> str:
+    """Return s for a lone station file, e for a lone file of events, and c for anything else."""
+    if len(group) == 1 and group[0].content == "stations" and not _has_late_events(group[0]):
+        return "s"
+    return "e" if len(group) == 1 and not _are_tables(group) else "c"
+
+
+def _has_late_events(source: Source) -> bool:
+    """SCML is known by its start, and its events may follow a long inventory."""
+    if source.format != "scml":
+        return False
+    from scrtdd_py._formats.scml.contents import Contents
+
+    return bool(Contents(source.path).origins)
 
 
 def _write(files: JobFiles, catalog: Catalog) -> Outcome:

@@ -9,8 +9,13 @@ import numpy as np
 from scrtdd_py._arrays import Floats, Texts
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._locators.ledger import TOO_FEW_NEIGHBOURS
 
 _MOST_LISTED = 5
+_FOR_MORE_NEIGHBOURS = (
+    ". Lower doubleDifferenceSystem.eventFiltering.minNumNeighbours, "
+    "or raise maxNeighbourDistance under doubleDifferenceSystem.eventPairSelection"
+)
 
 
 def describe_catalog(catalog: Catalog, *, keeps_disabled: bool) -> list[str]:
@@ -40,7 +45,7 @@ def describe_relocation(relocation: Relocation) -> list[str]:
         *([describe_clusters(sizes)] if sizes else []),
         _line("Events", f"{moved.sum():,} of {len(events):,} relocated"),
         *_by_reason(events.reason[~moved], "not moved"),
-        _line("Picks", f"{picks.used.sum():,} of {len(picks):,} used"),
+        *([_line("Picks", f"{picks.used.sum():,} of {len(picks):,} used")] if len(picks) else []),
         *_by_reason(picks.reason[~picks.used], "unused"),
     ]
     if not moved.any():
@@ -70,7 +75,8 @@ def why_none_moved(relocation: Relocation) -> str | None:
     if events.relocated.any():
         return None
     reason, count = _commonest_reasons(events.reason)[0]
-    return f"no event could be relocated. The reason for {count:,} of {len(events):,}: {reason}"
+    remedy = _FOR_MORE_NEIGHBOURS if reason == TOO_FEW_NEIGHBOURS else ""
+    return f"no event could be relocated. The reason for {count:,} of {len(events):,}: {reason}{remedy}"
 
 
 def describe_clusters(sizes: Sequence[int]) -> str:

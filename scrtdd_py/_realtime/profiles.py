@@ -23,7 +23,7 @@ from scrtdd_py._realtime.growth import GrowingLocator
 
 log = logging.getLogger(__name__)
 
-_INVENTORY_LIFE_S = 3600.0
+_INVENTORY_LIFE_S, _INVENTORY_RETRY_S = 3600.0, 60.0
 
 
 @dataclass(eq=False)
@@ -45,7 +45,7 @@ class Profiles:
         self._used_s: dict[str, float] = {}
         self._growing: dict[str, GrowingLocator] = {}
         self._inventory: Stations | None = None
-        self._inventory_read_s = -np.inf
+        self._inventory_due_s = -np.inf
         self._database: str | None = None
         self.pool = self._new_pool()
         self.pool.on_use = self._in_use
@@ -73,7 +73,7 @@ class Profiles:
                 new.loaded[held] = old.loaded[held]
             else:
                 self._drop(held)
-        new.on_use, self.pool, self._inventory_read_s = self._in_use, new, -np.inf
+        new.on_use, self.pool, self._inventory_due_s = self._in_use, new, -np.inf
         for profile in fresh:
             self.pool.locator(profile)
         return [profile.name for profile in fresh]
@@ -102,26 +102,28 @@ class Profiles:
         reader = self.pool.reader
         if is_url(reader.inventory or "") and not is_database_url(reader.inventory):
             return reader.completed(catalog, name)  # a station service is asked for these stations alone
-        if reader.inventory is not None or (
-            reader.database is not None and not catalog.stations.placed.any()
-        ):
-            catalog = with_inventory(catalog, self._stations(catalog), overrule=reader.inventory is not None)
+        is_named = reader.inventory is not None
+        if is_named or (reader.database is not None and not catalog.stations.placed.any()):
+            if time.monotonic() >= self._inventory_due_s:
+                self._read_inventory(catalog)
+            if self._inventory is not None:
+                catalog = with_inventory(catalog, self._inventory, overrule=is_named)
         return replace(reader, inventory=None, database=None).completed(catalog, name)
 
-    def _stations(self, catalog: Catalog) -> Stations:
-        reader = self.pool.reader
-        if self._inventory is None or time.monotonic() - self._inventory_read_s > _INVENTORY_LIFE_S:
-            try:
-                if reader.inventory is None and reader.database is not None:
-                    self._inventory = database_inventory(reader.database)[0]
-                else:
-                    self._inventory = load_inventory(reader.inventory, catalog)[0]
-            except ScrtddError as error:
-                if self._inventory is None:
-                    raise
-                log.warning("the stations stay as they were: %s", error)
-            self._inventory_read_s = time.monotonic()
-        return self._inventory
+    def _read_inventory(self, catalog: Catalog) -> None:
+        """A database that is down costs no origin, as the reference catalog has stations too."""
+        reader, life_s = self.pool.reader, _INVENTORY_LIFE_S
+        try:
+            if reader.inventory is None and reader.database is not None:
+                self._inventory = database_inventory(reader.database)[0]
+            else:
+                self._inventory = load_inventory(reader.inventory, catalog)[0]
+        except ScrtddError as error:
+            if self._inventory is None and reader.inventory is not None:
+                raise
+            log.warning("going on with the stations at hand: %s", error)
+            life_s = _INVENTORY_RETRY_S
+        self._inventory_due_s = time.monotonic() + life_s
 
     def _new_pool(self) -> _Pool:
         pool = self._configure()

@@ -149,3 +149,51 @@ def test_help_into_a_closed_pipe_is_silent():
     run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, check=False)
     os.close(writing)
     assert run.stderr == b""
+
+
+def test_when_all_lack_neighbours_the_key_is_named(cli):
+    key = "doubleDifferenceSystem.eventFiltering.minNumNeighbours"
+    status, err = cli(
+        RELOCATE, f"--{key}=70", "--doubleDifferenceSystem.eventPairSelection.multiEvent.maxNumNeighbours=0"
+    )
+    assert (status, f"too few neighbours. Lower {key}" in err) == (3, True)
+
+
+@pytest.mark.parametrize(
+    "order", ["s a s b", "a s b s", "s a b", "a b s", "in/station.csv a in/station.csv b"]
+)
+def test_a_merged_station_file_serves_the_events_beside_it(cli, order):
+    assert cli("--dump-catalog in --format hypodd --output-dir h")[0] == 0
+    names = {"s": "h/station.dat", "a": "h/phase.pha", "b": "h/phase.pha"}
+    given = ",".join(names.get(word, word) for word in order.split())
+    assert cli(f"--merge-catalogs {given} --output-dir out")[0] == 0
+    merged = read_catalog("out")
+    assert (len(merged), len(merged.picks)) == (120, 2 * len(read_catalog("in").picks))
+    assert merged.stations.placed.all()
+
+
+def test_scml_that_starts_with_a_long_inventory_is_merged_as_events(cli):
+    assert cli("--dump-catalog in --format scml --output-dir s")[0] == 0
+    text = Path("s/catalog.scml").read_text()
+    events, stations = (
+        text[text.index(f"<{tag}") : text.index(f"</{tag}>")] + f"</{tag}>"
+        for tag in ("EventParameters", "Inventory")
+    )
+    Path("late.xml").write_text(
+        text.replace(stations, "").replace(events, stations + " " * 2_000_000 + events)
+    )
+    assert cli("--merge-catalogs late.xml,s/catalog.scml --output-dir out")[0] == 0
+    assert len(read_catalog("out")) == 120
+
+
+def test_a_summary_without_picks_has_no_empty_figures(cli):
+    Path("dt.cc").write_text(
+        "".join(
+            f"# {first} {first + gap} 0.0\n"
+            + "".join(f"{code} 0.01 1.0 P\n" for code in read_catalog("in").stations.code[:12])
+            for first in range(1, 11)
+            for gap in range(1, 9)
+        )
+    )
+    status, err = cli(f"--reloc-catalog in/station.csv,in/event.csv --dt-cc dt.cc {MODEL} --output-dir out")
+    assert (status, "Shift" in err, "nan" in err, "0 of 0" in err) == (0, True, False, False)

@@ -272,6 +272,13 @@ def test_an_idle_profile_is_dropped_with_its_growth_and_comes_back(site):
     assert any((site.folder / "journal.sqlite.growth/calaveras").iterdir())
 
 
+def test_a_database_that_is_down_costs_no_origin(site, caplog):
+    with site.running() as core:
+        core.use_database(f"sqlite3://{site.folder}/absent.sqlite")
+        assert [answer.outcome for answer in ask(core, site.incoming)] == ["relocated"] * 4
+    assert caplog.text.count("going on with the stations at hand") == 1
+
+
 def test_a_journal_is_a_catalog(site):
     with site.running() as core:
         answers = ask(core, site.incoming)
