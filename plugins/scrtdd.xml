@@ -180,6 +180,9 @@
             <parameter name="maxInterEventDistance" type="double" default="2" unit="km">
               <description>Events more than this many km apart are not correlated. -1: no limit.</description>
             </parameter>
+            <parameter name="unpicked" type="boolean" default="false">
+              <description>In a catalog, also correlate where one event of a pair has no pick, at its predicted arrival.</description>
+            </parameter>
             <group name="p-phase">
               <description>Windows around P picks.</description>
               <parameter name="minCCCoef" type="double" default="0.7">

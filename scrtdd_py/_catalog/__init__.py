@@ -5,6 +5,7 @@ from scrtdd_py._catalog.differences import (
     ClusterDiagnostics,
     DifferentialTimes,
     DoubleDifferences,
+    Lags,
     PairedPhases,
 )
 from scrtdd_py._catalog.relocation import EventOutcomes, PickOutcomes, Relocation
@@ -16,6 +17,7 @@ __all__ = [
     "DoubleDifferences",
     "EventOutcomes",
     "Events",
+    "Lags",
     "PairedPhases",
     "PickOutcomes",
     "Picks",

@@ -1,6 +1,7 @@
 """A locator's answer: every input event and pick, and what became of it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts
 from scrtdd_py._catalog.catalog import Catalog
 from scrtdd_py._catalog.columns import Columns, optional, required
+from scrtdd_py._catalog.differences import Lags
 from scrtdd_py._errors import InputError
 
 
@@ -68,6 +70,12 @@ class Relocation:
     # Median absolute double-difference residual; NaN for a method that forms none.
     start_double_difference_s: float = np.nan
     final_double_difference_s: float = np.nan
+    # The correlations of waveforms, if any were asked for. Their indices are rows of `start`.
+    lags: Lags | None = None
+    # How many differential times, measured or given, took part.
+    differential_times_used: int = 0
+    # How many correlations were not used, by the reason.
+    correlation_failures: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         events, picks = len(self.start), len(self.start.picks)

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 
 from scrtdd_py._config.fields import Limit, Names, Number, OptionalText, Section, group, key
+from scrtdd_py._config.filter_strings import parse_filter
 
 
 class PhaseCorrelation(Section):
@@ -49,6 +50,12 @@ class WaveformFiltering(Section):
         "resampling", 0.0, "The common sampling rate in Hz. 0 keeps each waveform's own.", ge=0
     )
 
+    @field_validator("filter")
+    @classmethod
+    def _is_supported(cls, text: str | None) -> str | None:
+        parse_filter(text)
+        return text
+
 
 class CrossCorrelation(Section):
     """Differential times from waveforms."""
@@ -62,6 +69,11 @@ class CrossCorrelation(Section):
     )
     max_event_distance_km: Limit = key(
         "maxInterEventDistance", 2.0, "Events more than this many km apart are not correlated. -1: no limit."
+    )
+    unpicked: bool = key(
+        "unpicked",
+        False,
+        "In a catalog, also correlate where one event of a pair has no pick, at its predicted arrival.",
     )
     p_phase: PhaseCorrelation = group("p-phase", "Windows around P picks.")
     s_phase: PhaseCorrelation = group("s-phase", "Windows around S picks.")

@@ -4,14 +4,17 @@ With the neighbours fixed, a pick's double differences collapse into one row: it
 mean residual at that station.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, mean_by, sum_by
+from scrtdd_py._arrays import Flags, Floats, Ints, mean_by, offsets, sum_by
 from scrtdd_py._config import PairSelection
-from scrtdd_py._dd.fitting import Terms, fit_events, misfits
+from scrtdd_py._dd.fitting import Terms, fit_events, medians, misfits
 from scrtdd_py._dd.neighbours import Neighbourhood
+from scrtdd_py._dd.noise import SIGMA_PER_MAD
+from scrtdd_py._dd.observations import RowLags
 from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.pick_weights import closeness_of, relative_weights, trust_per_support
 from scrtdd_py._dd.reference import Reference
@@ -23,6 +26,8 @@ _FIRST_REACH = 3.0
 _FIRST_NEIGHBOURS = 30
 # Steps below these shares of a standard error end the rough fits, and the last.
 _ROUGH, _SETTLED = 0.7, 0.1
+# This many correlations of a ray tell its noise, which is never taken to be below the least.
+_TELLING_ROWS, _LEAST_SPREAD_S = 3, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,12 @@ class Anchored:
     # From 0 to 1, for each ray.
     pick_weights: Floats
     used: Flags
+    # How many correlations each event has.
+    correlations: Ints
+
+
+# Measures the rows of these pairs.
+Correlate = Callable[[State, Pairs], RowLags]
 
 
 def pair_with(state: State, reference: Reference, rules: Rules) -> Pairs:
@@ -42,7 +53,12 @@ def pair_with(state: State, reference: Reference, rules: Rules) -> Pairs:
 
 
 def anchor(
-    state: State, reference: Reference, selection: PairSelection, *, fixed_depth: bool = False
+    state: State,
+    reference: Reference,
+    selection: PairSelection,
+    *,
+    fixed_depth: bool = False,
+    correlate: Correlate | None = None,
 ) -> Anchored:
     """Pull the events in from afar, and then refine them among the neighbours that `selection` allows."""
     rules = reference.neighbourhood.rules(selection)
@@ -56,9 +72,48 @@ def anchor(
         state = _fit_from_two_depths(state, pair_with(state, reference, lenient), reference)
     for stage, settled in ((lenient, _ROUGH), (rules, _SETTLED)):
         pairs = pair_with(state, reference, stage)
-        fit = fit_events(state, _terms(state, pairs, reference), settled, fixed_depth=fixed_depth)
+        terms = _terms(state, pairs, reference)
+        fit = fit_events(state, terms, settled, fixed_depth=fixed_depth)
         state = fit.state
-    return Anchored(state, pairs, relative_weights(fit.weight, reference.usual_weights), fit.weight > 0)
+    weights = relative_weights(fit.weight, reference.usual_weights)
+    lags = correlate(state, pairs) if correlate else RowLags.none(pairs.row_count)
+    if lags.coefficient.any():
+        terms = _with_correlations(terms, state, pairs, lags, reference)
+        state = fit_events(state, terms, _SETTLED, fixed_depth=fixed_depth).state
+    return Anchored(state, pairs, weights, fit.weight > 0, correlation_counts(state, pairs, lags))
+
+
+def correlation_counts(state: State, pairs: Pairs, lags: RowLags) -> Ints:
+    return np.bincount(
+        state.rays.columns.event[pairs.rays[0, lags.coefficient > 0]], minlength=pairs.event_count
+    )
+
+
+def _with_correlations(
+    terms: Terms, state: State, pairs: Pairs, lags: RowLags, reference: Reference
+) -> Terms:
+    """Give a correlated ray the median of its rows as its correction, and their scatter as its noise."""
+    rows = np.flatnonzero(lags.coefficient > 0)
+    rows = rows[np.argsort(pairs.rays[0, rows], kind="stable")]
+    own, other = pairs.rays[:, rows]
+    count = np.bincount(own, minlength=len(state.rays))
+    row_correction_s = reference.residual_s[other] - lags.lag_s[rows]
+    correction_s = medians(row_correction_s, offsets(count))
+    spread_s = SIGMA_PER_MAD * medians(np.abs(row_correction_s - correction_s[own]), offsets(count))
+    # Few rows can agree by chance, so a ray is never taken to be better than its event's usual one.
+    usual_s = state.rays.per_ray(
+        medians(np.where(count >= _TELLING_ROWS, spread_s, np.nan), state.rays.start)
+    )
+    variance = np.maximum(np.maximum(spread_s, usual_s), _LEAST_SPREAD_S) ** 2 * (
+        1 + _TELLING_ROWS / np.maximum(count, 1)
+    )
+    variance /= mean_by(own, lags.trust[rows], np.ones(len(rows)), len(count)) + (count == 0)
+    better = variance < terms.variance
+    return Terms(
+        np.where(better, correction_s, terms.correction_s),
+        np.where(better, variance, terms.variance),
+        np.where(better, 1, terms.share),
+    )
 
 
 def _terms(state: State, pairs: Pairs, reference: Reference) -> Terms:

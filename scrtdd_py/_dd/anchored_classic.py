@@ -4,9 +4,10 @@ import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints, offsets, sum_by
 from scrtdd_py._config import PairSelection, Solver
-from scrtdd_py._dd.anchored import Anchored, pair_with
+from scrtdd_py._dd.anchored import Anchored, Correlate, correlation_counts, pair_with
 from scrtdd_py._dd.blocks import apply_blocks
 from scrtdd_py._dd.classic import biweight, class_weights, column_damping, robust_sigma_s, scheduled
+from scrtdd_py._dd.observations import RowLags
 from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.reference import Reference
 from scrtdd_py._dd.state import State
@@ -14,29 +15,37 @@ from scrtdd_py._dd.system import Equations, System
 
 
 def anchor_classic(
-    state: State, reference: Reference, selection: PairSelection, solver: Solver, *, fixed_depth: bool = False
+    state: State,
+    reference: Reference,
+    selection: PairSelection,
+    solver: Solver,
+    *,
+    fixed_depth: bool = False,
+    correlate: Correlate | None = None,
 ) -> Anchored:
     """Solve once with near stations allowed, and again with neighbours from all around the new place."""
     rules = reference.neighbourhood.rules(selection)
-    for stage in (
-        rules._replace(min_distance_ratio=1.0),
-        rules._replace(ellipsoids=min(rules.max_neighbours, 1)),
-    ):
+    around = rules._replace(ellipsoids=min(rules.max_neighbours, 1))
+    for stage, measure in ((rules._replace(min_distance_ratio=1.0), None), (around, correlate)):
         pairs = pair_with(state, reference, stage)
-        state, used = _solve(state, pairs, reference, solver, fixed_depth)
-    return Anchored(state, pairs, class_weights(state.rays, solver), used)
+        lags = measure(state, pairs) if measure else RowLags.none(pairs.row_count)
+        state, used = _solve(state, pairs, lags, reference, solver, fixed_depth)
+    return Anchored(
+        state, pairs, class_weights(state.rays, solver), used, correlation_counts(state, pairs, lags)
+    )
 
 
 def _solve(
-    state: State, pairs: Pairs, reference: Reference, solver: Solver, fixed_depth: bool
+    state: State, pairs: Pairs, lags: RowLags, reference: Reference, solver: Solver, fixed_depth: bool
 ) -> tuple[State, Flags]:
     rays, (own, other) = state.rays, pairs.rays
     prior = (
         class_weights(rays, solver)[own] + class_weights(reference.neighbourhood.rays, solver)[other]
     ) / 2
+    prior *= 1 + (solver.xcorr_weight_scaler - 1) * lags.coefficient
     row_start = offsets(np.bincount(rays.columns.event[own], minlength=pairs.event_count))
     for iteration in range(solver.iterations):
-        difference_s, weight = state.residual_s[own] - reference.residual_s[other], prior
+        difference_s, weight = state.residual_s[own] - reference.residual_s[other] + lags.lag_s, prior
         if cutoff := scheduled(solver.residual_cutoff, iteration, solver):
             weight = prior * biweight(difference_s / (cutoff * _sigma_by_event_s(difference_s, row_start)))
         mean_weight = sum_by(own, weight, len(rays)) / np.maximum(sum_by(own, weight > 0, len(rays)), 1)

@@ -63,7 +63,7 @@ def correlations_from(table: DifferentialTimes, start: State, picks: Pairs, prof
     )
     if len(rows) < len(lag_s):
         _log.warning("%d differential times are not used: they repeat a better one", len(lag_s) - len(rows))
-    return Correlations(pairs, lag_s[rows], coefficient[rows])
+    return Correlations(pairs, lag_s[rows], coefficient[rows], table.trust[kept][rows])
 
 
 def _well_observed(row_rays: Ints, usable: Flags, event: Ints, picks: Pairs, profile: Profile) -> Flags:

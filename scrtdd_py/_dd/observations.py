@@ -1,7 +1,7 @@
 """The rows of a catalog: differences of picks, and differential times from correlation."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,13 +15,27 @@ class Correlations:
     # For each row, the measured differential time minus that of its rays' observed times.
     lag_s: Floats
     coefficient: Floats
+    # Below 1 where a measurement may be a cycle off.
+    trust: Floats
 
     @classmethod
     def none(cls, event_count: int) -> Self:
         pairs = Pairs(
             event_count, np.empty((0, 2), np.int32), np.zeros(1, np.int64), np.empty((2, 0), np.int32)
         )
-        return cls(pairs, np.empty(0), np.empty(0))
+        return cls(pairs, np.empty(0), np.empty(0), np.empty(0))
+
+
+class RowLags(NamedTuple):
+    """What correlation adds to the residuals of some rows of picks. A row without has the coefficient 0."""
+
+    lag_s: Floats
+    coefficient: Floats
+    trust: Floats
+
+    @classmethod
+    def none(cls, rows: int) -> "RowLags":
+        return cls(*np.zeros((3, rows)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +57,9 @@ class Observations:
         """Return the rows of whole clusters, numbered as in `Rays.of_events(events)`; `events` ascend."""
         if len(events) == self.picks.event_count:
             return self
-        pairs, rows = self.correlations.pairs.among(events, ray_start)
-        correlations = Correlations(pairs, self.correlations.lag_s[rows], self.correlations.coefficient[rows])
+        all_rows = self.correlations
+        pairs, rows = all_rows.pairs.among(events, ray_start)
+        correlations = Correlations(
+            pairs, all_rows.lag_s[rows], all_rows.coefficient[rows], all_rows.trust[rows]
+        )
         return type(self)(self.picks.among(events, ray_start)[0], correlations)

@@ -41,12 +41,16 @@ class State:
         return cls(rays, travel_times, places, delay_s, partials, residual_s)
 
     def stepped(self, step: Floats) -> Self:
-        """Move each event by its row of `step`. One that would leave the velocity model stays."""
-        state = self.at(self.rays, self.travel_times, self.places.moved(step), self.delay_s + step[:, 3])
+        """Move each event by its row of `step`."""
+        return self.moved_to(self.places.moved(step), self.delay_s + step[:, 3])
+
+    def moved_to(self, places: Places, delay_s: Floats) -> Self:
+        """Return the state at other origins. An event that would leave the velocity model stays."""
+        state = self.at(self.rays, self.travel_times, places, delay_s)
         lost = self.rays.columns.event[np.isnan(state.residual_s)]
         if not len(lost):
             return state
-        stays = np.zeros(len(step), bool)
+        stays = np.zeros(len(places), bool)
         stays[lost] = True
         return state.replaced(stays, self)
 

@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._config import Profile
 from scrtdd_py._traveltime import TravelTimes
+
+if TYPE_CHECKING:
+    from scrtdd_py._xcorr.correlator import Correlator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,8 @@ class Capabilities:
     needs_reference: bool = False
     # Whether each event's result is independent of the others that come with it.
     per_event: bool = True
+    # Whether it can refine differential times with waveforms.
+    correlates: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +45,8 @@ class Locator(ABC):
     """A location method, set up once for any number of catalogs. One event is a catalog of one."""
 
     capabilities: ClassVar[Capabilities] = Capabilities()
+    # Set after construction, if it `correlates` and there are waveforms.
+    _correlator: "Correlator | None" = None
 
     def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
         self.profile, self.travel_times, self.reference = profile, travel_times, reference

@@ -1,13 +1,14 @@
 """Relocate all events of a catalog relative to each other (Waldhauser & Ellsworth, 2000)."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats
-from scrtdd_py._catalog import Catalog, DifferentialTimes, PairedPhases, Relocation
+from scrtdd_py._catalog import Catalog, DifferentialTimes, Lags, PairedPhases, Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.correlations import correlations_from, with_usual_sign
 from scrtdd_py._dd.neighbours import Neighbourhood
@@ -27,7 +28,7 @@ _FAR_OFF_KM = 1.0
 
 
 class MultiEvent(Locator):
-    capabilities = Capabilities(distance_cutoff=True, per_event=False)
+    capabilities = Capabilities(distance_cutoff=True, per_event=False, correlates=True)
 
     def locate(
         self,
@@ -43,59 +44,133 @@ class MultiEvent(Locator):
 
         `diagnostics` is called for each solved cluster.
         """
-        report_progress("Choosing neighbours")
-        profile = self.profile
-        ledger = Ledger(catalog, profile, self.travel_times, constraints, differential_times)
-        start = ledger.start
-        if fixed is not None:
-            start = replace(start, rays=replace(start.rays, fixed=fixed[start.rays.events]))
-        picks = (
-            self._choose_pairs(start) if pairs is None else pairs_from(pairs, start.rays, profile.s_phases)
-        )
-        correlations = Correlations.none(len(catalog))
-        if differential_times is not None:
-            signed = replace(
-                differential_times, difference_s=with_usual_sign(differential_times, start, profile)
-            )
-            correlations = correlations_from(signed, start, picks, profile)
-
-        def solve(start: State, picks: Pairs, diagnostics: Diagnostics | None) -> tuple[Ledger, Floats]:
-            filled = ledger.copy()
-            solver = ClusterSolver(profile, filled, start, Observations(picks, correlations), diagnostics)
-            solver.solve_all()
-            if pairs is None:
-                solver.pull_in_strays()
-            return filled, solver.sample_s
-
-        if pairs is not None or profile.solver.weighting == "classic":
-            filled, sample_s = solve(start, picks, diagnostics)
-            return filled.close(sample_s[0], sample_s[1])
-        filled, sample_s = solve(start, picks, None)
-        before_s = sample_s[0]
-        for _ in range(_MOST_NEW_CHOICES):
-            places, delay_s = filled.origins()
-            if not _were_reshuffled(picks, start.places, places):
-                break
-            _log.info("The events moved away from their neighbours, which are now chosen again")
-            start = State.at(start.rays, self.travel_times, places, delay_s)
-            picks = self._choose_pairs(start)
-            filled, sample_s = solve(start, picks, None)
-        if diagnostics:
+        run = _Run(self, catalog, constraints, pairs, fixed)
+        problem, lags, first = run.pose(differential_times), None, None
+        if self._correlator:
+            # Picks alone place the events well enough to tell which are worth correlating.
+            first = run.solve_from_afar(problem) if run.is_adaptive else None
+            problem, lags = run.correlated(problem, first)
+        solved = run.solve_from_afar(problem) if run.is_adaptive else run.solve(problem, diagnostics)
+        if diagnostics and run.is_adaptive:
             # Only now is it known which solve is the last. Repeating it costs less than writing its rows.
-            solve(start, picks, diagnostics)
-        return filled.close(before_s, sample_s[1])
+            run.solve(solved.problem, diagnostics)
+        result = solved.ledger.close((first or solved).before_s, solved.after_s)
+        used = solved.problem.observations.correlations.pairs.row_count
+        failures = {} if lags is None else dict(Counter(lags.reason[lags.reason != ""].tolist()))
+        return replace(result, lags=lags, differential_times_used=used, correlation_failures=failures)
 
     def find_clusters(self, catalog: Catalog) -> Iterator[PairedPhases]:
         """Yield the rows of each cluster, largest cluster first."""
-        start = Ledger(catalog, self.profile, self.travel_times).start
-        rays, pairs = start.rays, self._choose_pairs(start)
+        problem = _Run(self, catalog).pose(None)
+        rays, pairs = problem.start.rays, problem.observations.picks
         for events in connected_events(pairs):
             yield paired_phases(catalog, rays.of_events(events), pairs.among(events, rays.start)[0].rays)
 
-    def _choose_pairs(self, start: State) -> Pairs:
-        system = self.profile.system
-        neighbourhood = Neighbourhood(start.rays, start.places, system)
-        return neighbourhood.pair_among_themselves(neighbourhood.rules(system.pair_selection.multi_event))
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """An empty ledger, where the solve sets out from, its rows, and the differential times given."""
+
+    ledger: Ledger
+    start: State
+    observations: Observations
+    given: DifferentialTimes | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    problem: _Problem
+    ledger: Ledger
+    # The sizes of some double differences.
+    before_s: Floats
+    after_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    locator: MultiEvent
+    catalog: Catalog
+    constraints: Constraints = UNCONSTRAINED
+    listed: PairedPhases | None = None
+    fixed: Flags | None = None
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.locator.profile.solver.weighting == "adaptive"
+
+    def pose(self, given: DifferentialTimes | None) -> _Problem:
+        profile, ledger = self.locator.profile, self._ledger(given)
+        start = self._start(ledger, None)
+        picks, correlations = self._pairs(start), Correlations.none(len(self.catalog))
+        if given is not None:
+            given = replace(given, difference_s=with_usual_sign(given, start, profile))
+            correlations = correlations_from(given, start, picks, profile)
+        return _Problem(ledger, start, Observations(picks, correlations), given)
+
+    def correlated(self, problem: _Problem, solved: _Solved | None) -> tuple[_Problem, Lags]:
+        """Correlate the waveforms of neighbours, and return the problem that has those rows too."""
+        from scrtdd_py._locators.correlating import measure_lags, rows_to_correlate
+
+        profile, correlator = self.locator.profile, self.locator._correlator
+        assert correlator
+        ledger, start = problem.ledger, self._start(problem.ledger, solved)
+        picks = self._pairs(start)
+        table = rows_to_correlate(self.catalog, start, picks, correlator.settings)
+        given = [] if problem.given is None else [problem.given]
+        if correlator.settings.unpicked:
+            ledger = self._ledger(PairedPhases.joined([table, *given]))
+            start = self._start(ledger, solved)
+            picks = self._pairs(start)
+        lags = measure_lags(self.catalog, start, table, correlator, profile.s_phases)
+        usable = DifferentialTimes.joined([lags.take(lags.reason == ""), *given])
+        observations = Observations(picks, correlations_from(usable, start, picks, profile))
+        return _Problem(ledger, start, observations, problem.given), lags
+
+    def solve(self, problem: _Problem, diagnostics: Diagnostics | None = None) -> _Solved:
+        ledger = problem.ledger.copy()
+        solver = ClusterSolver(self.locator.profile, ledger, problem.start, problem.observations, diagnostics)
+        solver.solve_all()
+        if self.listed is None:
+            solver.pull_in_strays()
+        before_s, after_s = solver.sample_s
+        return _Solved(problem, ledger, before_s, after_s)
+
+    def solve_from_afar(self, problem: _Problem) -> _Solved:
+        """Solve, and do so again with new neighbours if the start was too far off to choose them by."""
+        solved = self.solve(problem)
+        for _ in range(_MOST_NEW_CHOICES if self.listed is None else 0):
+            if not _were_reshuffled(
+                problem.observations.picks, problem.start.places, solved.ledger.origins()[0]
+            ):
+                break
+            _log.info("The events moved away from their neighbours, which are now chosen again")
+            start = self._start(problem.ledger, solved)
+            problem = replace(
+                problem, start=start, observations=replace(problem.observations, picks=self._pairs(start))
+            )
+            solved = replace(self.solve(problem), before_s=solved.before_s)
+        return solved
+
+    def _ledger(self, correlated: PairedPhases | None) -> Ledger:
+        report_progress("Choosing neighbours")
+        return Ledger(
+            self.catalog, self.locator.profile, self.locator.travel_times, self.constraints, correlated
+        )
+
+    def _start(self, ledger: Ledger, solved: _Solved | None) -> State:
+        start = ledger.start
+        if self.fixed is not None:
+            start = replace(start, rays=replace(start.rays, fixed=self.fixed[start.rays.events]))
+        return start.moved_to(*solved.ledger.origins()) if solved else start
+
+    def _pairs(self, start: State) -> Pairs:
+        profile = self.locator.profile
+        if self.listed is not None:
+            return pairs_from(self.listed, start.rays, profile.s_phases)
+        neighbourhood = Neighbourhood(start.rays, start.places, profile.system)
+        return neighbourhood.pair_among_themselves(
+            neighbourhood.rules(profile.system.pair_selection.multi_event)
+        )
 
 
 def _were_reshuffled(pairs: Pairs, before: Places, after: Places) -> bool:

@@ -1,14 +1,18 @@
 """Relocate each event on its own, by double differences against a reference catalog that stays fixed."""
 
+from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats
+from scrtdd_py._arrays import Floats, Ints, Texts
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._config import Profile
-from scrtdd_py._dd.anchored import Anchored, anchor
+from scrtdd_py._dd.anchored import Anchored, Correlate, anchor
 from scrtdd_py._dd.anchored_classic import anchor_classic
+from scrtdd_py._dd.observations import RowLags
+from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.state import State
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
@@ -22,7 +26,7 @@ _BATCH_EVENTS = 2000
 
 class SingleEvent(Locator):
     capabilities = Capabilities(
-        fixed_depth=True, distance_cutoff=True, needs_start=False, needs_reference=True
+        fixed_depth=True, distance_cutoff=True, needs_start=False, needs_reference=True, correlates=True
     )
 
     def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
@@ -43,27 +47,64 @@ class SingleEvent(Locator):
         )
         start = replace(ledger.start, rays=self._reference.with_same_keys(ledger.start.rays, match))
 
-        samples_s = []
+        samples_s, failures, correlations = [], _Failures(len(catalog)), np.zeros(len(catalog), int)
+        correlate = partial(self._correlate, catalog, failures) if self._correlator else None
         for first in range(0, len(catalog), _BATCH_EVENTS):
             report_progress("Relocating", first / len(catalog))
             batch = start.of_events(np.arange(first, min(first + _BATCH_EVENTS, len(catalog))))
-            result = self._anchor(batch, fixed_depth)
+            result = self._anchor(batch, fixed_depth, correlate)
+            correlations[batch.rays.events] = result.correlations
             ledger.record_anchored(result)
             samples_s.append(self._sample_s(batch, result))
         before_s, after_s = np.hstack(samples_s)
-        return ledger.close(before_s, after_s, start=given, depth_fixed=fixed_depth)
+        relocation = ledger.close(before_s, after_s, start=given, depth_fixed=fixed_depth)
+        return failures.noted_in(relocation, correlations) if correlate else relocation
 
-    def _anchor(self, start: State, fixed_depth: bool) -> Anchored:
+    def _anchor(self, start: State, fixed_depth: bool, correlate: Correlate | None) -> Anchored:
         solver, selection = self.profile.solver, self.profile.system.pair_selection.single_event
-        if solver.weighting == "classic":
-            return anchor_classic(start, self._reference.fixed, selection, solver, fixed_depth=fixed_depth)
-        return anchor(start, self._reference.fixed, selection, fixed_depth=fixed_depth)
+        method = partial(anchor_classic, solver=solver) if solver.weighting == "classic" else anchor
+        return method(start, self._reference.fixed, selection, fixed_depth=fixed_depth, correlate=correlate)
+
+    def _correlate(self, catalog: Catalog, failures: "_Failures", state: State, pairs: Pairs) -> RowLags:
+        from scrtdd_py._locators.correlating import lags_against
+
+        assert self._correlator
+        reference = self._reference.catalog, self._reference.fixed.neighbourhood
+        lags, reason = lags_against(catalog, state, pairs, *reference, self._correlator)
+        failures.add(state.rays.events[state.rays.columns.event[pairs.rays[0]]], reason)
+        return lags
 
     def _sample_s(self, start: State, result: Anchored) -> Floats:
         own, other = result.pairs.rays[:, ::10]
         residuals_s = np.array([start.residual_s[own], result.state.residual_s[own]])
         sizes_s: Floats = np.abs(residuals_s - self._reference.fixed.residual_s[other])
         return sizes_s
+
+
+class _Failures:
+    """Why each event's correlations failed, so that its origin can say what it rests on."""
+
+    def __init__(self, events: int) -> None:
+        self._counts = [Counter[str]() for _ in range(events)]
+
+    def add(self, event: Ints, reason: Texts) -> None:
+        for number, cause in zip(event[reason != ""].tolist(), reason[reason != ""], strict=True):
+            self._counts[number][cause] += 1
+
+    def noted_in(self, relocation: Relocation, correlations: Ints) -> Relocation:
+        texts = []
+        for count, failed in zip(correlations.tolist(), self._counts, strict=True):
+            causes = ", ".join(f"{number} {cause}" for cause, number in failed.most_common())
+            basis = f"picks and {count} correlations" if count else "picks only"
+            texts.append(f"{basis} (not used: {causes})" if causes else basis)
+        moved = relocation.events.relocated
+        comment = np.where(moved, "relocation::data", ""), np.where(moved, texts, "")
+        return replace(
+            relocation,
+            events=replace(relocation.events, comment_id=comment[0], comment_text=comment[1]),
+            differential_times_used=int(correlations.sum()),
+            correlation_failures=dict(sum(self._counts, Counter[str]())),
+        )
 
 
 def _as_the_reference_names(catalog: Catalog, profile: Profile) -> Catalog:
