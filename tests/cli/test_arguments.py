@@ -39,7 +39,8 @@ def test_keys_are_told_from_flags():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("", "no job is given"),
+        ("--output-dir out", "--output-dir goes with --reloc-catalog, not with the daemon"),
+        ("--ep events.xml --journal j", "--journal goes with the daemon, not with --ep"),
         ("--reloc-catalgo c", "The nearest one is --reloc-catalog"),
         ("--reloc c", "The nearest one is --reloc-catalog"),
         ("-reloc-catalog c", "The nearest one is --reloc-catalog"),
