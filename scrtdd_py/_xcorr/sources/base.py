@@ -1,10 +1,12 @@
 """What a source of raw waveforms is asked, and what it answers."""
 
 import math
+import re
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -13,6 +15,23 @@ from scrtdd_py._catalog.columns import TIME, Columns, optional, required
 
 # Network, station, location and channel.
 Codes = tuple[str, str, str, str]
+
+
+def matches(codes: Codes, asked: Codes) -> bool:
+    return codes[:2] == asked[:2] and fnmatchcase(codes[2], asked[2]) and fnmatchcase(codes[3], asked[3])
+
+
+def has_wildcards(codes: Codes) -> bool:
+    return any(sign in codes[2] + codes[3] for sign in "?*")
+
+
+def is_plain(codes: Codes) -> bool:
+    """Whether the codes can stand in a path or a command. No archive or server has any others."""
+    return re.fullmatch(r"[\w-]*\.[\w-]+\.[\w?*-]*\.[\w?*-]+", ".".join(codes), re.ASCII) is not None
+
+
+def now() -> np.datetime64:
+    return np.datetime64(time.time_ns() // 1000, "us")
 
 
 class Status(IntEnum):
@@ -40,13 +59,28 @@ class Requests(Columns):
     def by_codes(self) -> dict[Codes, Ints]:
         """Return the rows that ask for each set of codes, in order of time."""
         order = np.argsort(self.start, kind="stable")
-        columns = (self.network, self.station, self.location, self.channel)
+        columns = (
+            self.network,
+            self.station,
+            np.where(self.location == "--", "", self.location),
+            self.channel,
+        )
         rows: dict[Codes, list[int]] = {}
         for row, codes in zip(
             order.tolist(), zip(*(c[order].tolist() for c in columns), strict=True), strict=True
         ):
             rows.setdefault(codes, []).append(row)
         return {codes: np.array(rows[codes]) for codes in sorted(rows)}
+
+    def spans(self, rows: Ints, bridge_us: int = 0) -> tuple[Ints, Ints, Ints]:
+        """Merge rows, given in order of time, that overlap or are at most `bridge_us` apart.
+
+        Return each span's start and end in µs, and its first place in `rows`.
+        """
+        start_us = self.start[rows].view(np.int64)
+        end_us = np.maximum.accumulate(self.end[rows].view(np.int64))
+        first = np.flatnonzero(np.append(True, start_us[1:] > end_us[:-1] + bridge_us))
+        return start_us[first], end_us[np.append(first[1:], len(rows)) - 1], first
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,8 +118,6 @@ class Source(ABC):
 
     # What tells this source from others, in messages and in the cache. It holds no password.
     name: str
-    # Whether reading it is slow enough for a disk cache to pay.
-    remote = False
 
     def read(self, requests: Requests, budget_s: float | None = None) -> Raw:
         """Return the windows. Ask for many at once: memory grows only with their total length.

@@ -9,7 +9,7 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Floats, Ints, categories, offsets
 from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._kernels import kernel
-from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments
+from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Status
 
 # Pieces of waveform, and the samples that they point into.
 Pieces = tuple[Segments, Floats]
@@ -67,22 +67,29 @@ def joined(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
     return Raw(status=status, segments=segments, samples=result)
 
 
-def reaches(requests: Requests, raw: Raw) -> tuple[Flags, Flags]:
-    """Return whether each request has data back to its start, and up to its end, on all channels that came."""
+def finished(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
+    """As `joined`, but a request that came whole is answered, whatever went wrong around it."""
+    raw = joined(requests, status, parts)
+    if status.any():
+        status[coverage(requests, raw)[1]] = Status.ANSWERED
+    return raw
+
+
+def coverage(requests: Requests, raw: Raw) -> tuple[Flags, Flags]:
+    """Return whether each request has data up to its end, and throughout, on all the channels that came."""
     segments = raw.segments
-    new_channel = np.ones(len(segments), bool)
-    new_channel[1:] = np.any(
-        [column[1:] != column[:-1] for column in (segments.request, segments.location, segments.channel)],
-        axis=0,
+    last = np.ones(len(segments), bool)
+    last[:-1] = np.any(
+        [c[1:] != c[:-1] for c in (segments.request, segments.location, segments.channel)], axis=0
     )
-    late_us = (segments.start - requests.start[segments.request]).view(np.int64)
-    short_us = (requests.end[segments.request] - segments.start).view(np.int64)
-    short_us = short_us - (segments.count - 1) * 1e6 / segments.rate_hz
-    begun, ended = np.zeros((2, len(requests)), bool)
-    begun[segments.request] = ended[segments.request] = True
-    begun[segments.request[new_channel & (late_us > 2 * _ROUNDING_US)]] = False
-    ended[segments.request[np.roll(new_channel, -1) & (short_us > 2 * _ROUNDING_US)]] = False
-    return begun, ended
+    late = (segments.start - requests.start[segments.request]).view(np.int64) > 2 * _ROUNDING_US
+    wanted_us = (requests.end[segments.request] - segments.start).view(np.int64)
+    short = wanted_us - (segments.count - 1) * 1e6 / segments.rate_hz > 2 * _ROUNDING_US
+    ended, whole = np.zeros((2, len(requests)), bool)
+    ended[segments.request] = whole[segments.request] = True
+    ended[segments.request[last & short]] = False
+    whole[segments.request[late | short]] = False
+    return ended, whole
 
 
 @kernel

@@ -1,19 +1,14 @@
 """Waveforms in memory, as an ObsPy Stream."""
 
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
 from scrtdd_py._arrays import Ints, offsets
 from scrtdd_py._catalog.columns import TIME
-from scrtdd_py._xcorr.sources.base import Codes, Raw, Requests, Segments, Source
+from scrtdd_py._xcorr.sources.base import Codes, Raw, Requests, Segments, Source, matches
 from scrtdd_py._xcorr.sources.joining import Pieces, joined
-
-
-def matches(codes: Codes, asked: Codes) -> bool:
-    return codes[:2] == asked[:2] and fnmatchcase(codes[2], asked[2]) and fnmatchcase(codes[3], asked[3])
 
 
 def codes_of(trace: Any) -> Codes:
