@@ -1,16 +1,22 @@
 """No acknowledged origin is lost or relocated twice, whenever the daemon dies."""
 
 import json
+import os
 import random
+import signal
 import sqlite3
+import subprocess
+import sys
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
 
+import pytest
 import zmq
 from lxml import etree
 
 from tests.cli.test_origins import SOURCES
-from tests.realtime.zeromq_daemons import CONFIGURED, connected, free_addresses, running_daemon
+from tests.realtime.zeromq_daemons import CONFIGURED, connected, free_addresses
 
 ORIGINS, KILLS, IN_FLIGHT = 1000, 20, 8
 
@@ -46,26 +52,46 @@ def acknowledgement(client):
     return origin["source_id"], origin["origin_id"]
 
 
-def test_every_acknowledged_origin_has_one_result_after_twenty_kills(shared, tmp_path):
-    data, chance, acknowledged = shared / "data/seiscomp", random.Random(5), {}
-    documents = lone_origins(data / "incoming.xml")
+@pytest.fixture
+def doomed_daemon(shared, tmp_path):
+    """Starts a daemon, on the same journal each time. Leaving the block sends it SIGKILL."""
+    command = [sys.executable, Path(__file__).with_name("zeromq_nursery.py"), "--ep", "incoming.xml"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+
+    @contextmanager
+    def start(address):
+        words = ["--listen", address, "--journal", str(tmp_path / "journal.sqlite"), *CONFIGURED]
+        print(json.dumps(words), file=nursery.stdin, flush=True)
+        daemon = int(nursery.stdout.readline())
+        try:
+            yield
+        finally:
+            os.kill(daemon, signal.SIGKILL)
+            assert int(nursery.stdout.readline()) == -signal.SIGKILL
+
+    with subprocess.Popen([*command, *CONFIGURED], cwd=shared / "data/seiscomp", **pipes) as nursery:
+        yield start
+
+
+def test_every_acknowledged_origin_has_one_result_after_twenty_kills(shared, tmp_path, doomed_daemon):
+    documents, chance, acknowledged = (
+        lone_origins(shared / "data/seiscomp/incoming.xml"),
+        random.Random(5),
+        {},
+    )
     for kill_after in sorted(chance.sample(range(1, ORIGINS - IN_FLIGHT, 2 * IN_FLIGHT), KILLS)):
         (address,) = free_addresses(1)
-        with (
-            running_daemon(data, tmp_path, address, *CONFIGURED) as daemon,
-            connected(zmq.DEALER, address) as client,
-        ):
-            replies = feed(client, documents, [name for name in documents if name not in acknowledged])
-            while len(acknowledged) < kill_after:
-                acknowledged.update([next(replies)])
-            time.sleep(chance.uniform(0, 0.02))
-            daemon.kill()
-            assert daemon.wait() == -9
+        with connected(zmq.DEALER, address) as client:
+            with doomed_daemon(address):
+                replies = feed(client, documents, [name for name in documents if name not in acknowledged])
+                while len(acknowledged) < kill_after:
+                    acknowledged.update([next(replies)])
+                time.sleep(chance.uniform(0, 0.02))
             while client.poll(20):  # the last replies are those most at risk
                 acknowledged.update([acknowledgement(client)])
 
     (address,) = free_addresses(1)
-    with running_daemon(data, tmp_path, address, *CONFIGURED), connected(zmq.DEALER, address) as client:
+    with doomed_daemon(address), connected(zmq.DEALER, address) as client:
         rest = [name for name in documents if name not in acknowledged]
         acknowledged.update(feed(client, documents, rest))
         assert dict(feed(client, documents, list(documents))) == acknowledged
