@@ -10,6 +10,7 @@ import numpy as np
 from scrtdd_py._api.paths import expanded, is_url
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._catalog.inventory import ANY_LOCATION, distinct_stations, place_stations
+from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._formats.database.address import SQLITE, parse_address
@@ -47,6 +48,35 @@ def load_inventory(inventory: Any, catalog: Catalog) -> tuple[Stations, FilePath
     if not is_inventory_url(str(inventory)):
         raise InputError("the inventory's URL is of a kind that cannot be read", remedy=_KINDS)
     return fetch_inventory(str(inventory), catalog if len(catalog.picks) else None), "the inventory"
+
+
+def load_orientations(inventory: Any, catalog: Catalog | None = None) -> Orientations:
+    """Return the channels of what `load_inventory` has accepted. None, and tables of stations, have none."""
+    if inventory is None:
+        return Orientations()
+    if not isinstance(inventory, str | os.PathLike):
+        from scrtdd_py._formats.obspy import orientations_from_obspy
+
+        return orientations_from_obspy(inventory)
+    if is_database_url(inventory):
+        from scrtdd_py._formats.database import Database
+
+        with Database(inventory) as database:
+            return database.read_orientations()
+    if is_url(inventory):
+        from scrtdd_py._formats.obspy import fetch_orientations
+
+        return fetch_orientations(str(inventory), catalog)
+    source = detect(inventory)
+    if source.format == "scml":
+        from scrtdd_py._formats.scml import read_scml_orientations
+
+        return read_scml_orientations(source.path)
+    if source.format == "xml" and source.content == "stations":
+        from scrtdd_py._formats.obspy import orientations_from_obspy, parse_stationxml
+
+        return orientations_from_obspy(parse_stationxml(source.path))
+    return Orientations()
 
 
 def database_inventory(url: FilePath) -> tuple[Stations, FilePath]:

@@ -47,7 +47,7 @@ class Record(NamedTuple):
 def channel_records(
     synthetic: Synthetic, recording: Recording
 ) -> Iterator[tuple[tuple[str, ...], list[Record]]]:
-    """Yield each channel's four codes and its records in order of time. Every event is recorded, picked or not."""
+    """Yield each channel's four codes and its records in order of time: of all events, picked or not."""
     stations = synthetic.catalog.stations
     for station in range(len(stations))[: recording.station_count]:
         random = np.random.default_rng([recording.seed, station])

@@ -8,9 +8,10 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from scrtdd_py._catalog import Catalog, Stations
+from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._formats.database.address import parse_address
 from scrtdd_py._formats.database.connecting import explain, read_only_engine
-from scrtdd_py._formats.database.inventory import read_inventory
+from scrtdd_py._formats.database.inventory import read_inventory, read_orientations
 from scrtdd_py._formats.database.listing import ListedOrigin, OriginFilter, list_origins
 from scrtdd_py._formats.database.origins import read_origins
 from scrtdd_py._text import FilePath
@@ -42,6 +43,10 @@ class Database:
         """Return one row for each epoch of each sensor location."""
         with self._connection() as connection:
             return read_inventory(connection, self._address)
+
+    def read_orientations(self) -> Orientations:
+        with self._connection() as connection:
+            return read_orientations(connection, self._address)
 
     def list_origins(self, wanted: OriginFilter) -> list[ListedOrigin]:
         """Return one origin of each event that passes the filter, in order of time."""

@@ -36,6 +36,7 @@ _ATTRIBUTES = {
     "Network": "code",
     "Station": "code latitude longitude elevation",
     "SensorLocation": "code start start_ms end end_ms latitude longitude elevation",
+    "Stream": "code start start_ms end end_ms azimuth dip",
 }
 
 

@@ -8,8 +8,9 @@ from typing import BinaryIO
 from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
 
 from scrtdd_py._catalog import Catalog, Stations
+from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.obspy.stations import read_stationxml
+from scrtdd_py._formats.obspy.stations import orientations_from_obspy, parse_stationxml, read_stationxml
 from scrtdd_py._formats.xml import Document, root_of
 
 SILENCE_S = 60.0
@@ -29,6 +30,29 @@ def is_inventory_url(text: str) -> bool:
 
 def fetch_inventory(url: str, catalog: Catalog | None = None) -> Stations:
     """Fetch StationXML or SCML. A station service is asked only for the stations of the catalog."""
+    document = _fetch(url, catalog)
+    if _is_scml(document):
+        from scrtdd_py._formats.scml import read_scml_inventory
+
+        return read_scml_inventory(document)
+    return read_stationxml(document)
+
+
+def fetch_orientations(url: str, catalog: Catalog | None = None) -> Orientations:
+    document = _fetch(url, catalog)
+    if _is_scml(document):
+        from scrtdd_py._formats.scml import read_scml_orientations
+
+        return read_scml_orientations(document)
+    return orientations_from_obspy(parse_stationxml(document))
+
+
+def _is_scml(document: Document) -> bool:
+    root = root_of(document)
+    return root is not None and root[1] == "seiscomp"
+
+
+def _fetch(url: str, catalog: Catalog | None) -> Document:
     label = _masked(url)
     try:
         parts = urlsplit(url)
@@ -43,12 +67,7 @@ def fetch_inventory(url: str, catalog: Catalog | None = None) -> Stations:
         _download(parts, _address(parts, None if catalog is None else catalog.stations), answer)
     except InputError as error:
         raise InputError(error.cause, file=label, remedy=error.remedy) from None
-    document = Document(answer.getvalue(), label)
-    if (root := root_of(document)) and root[1] == "seiscomp":
-        from scrtdd_py._formats.scml import read_scml_inventory
-
-        return read_scml_inventory(document)
-    return read_stationxml(document)
+    return Document(answer.getvalue(), label)
 
 
 def _masked(url: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from scrtdd_py._catalog import Stations
 from scrtdd_py._catalog.inventory import ANY_LOCATION
+from scrtdd_py._catalog.orientations import Orientation, Orientations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.obspy.quiet import quietly, unreadable
 from scrtdd_py._formats.obspy.reader import times_of
@@ -23,6 +24,15 @@ _BOREHOLE_M = 20
 
 def read_stationxml(source: Source) -> Stations:
     """Read StationXML of the station, channel or response level."""
+    stations = inventory_from_obspy(parse_stationxml(source))
+    if not len(stations):
+        remedy = "Export it with level=station or level=channel"
+        raise InputError("there is no station in it", file=name_of(source), remedy=remedy)
+    return stations
+
+
+def parse_stationxml(source: Source) -> Any:
+    """Return ObsPy's Inventory, without responses."""
     name, root = name_of(source), root_of(source)
     if root is None or root[1] != "FDSNStationXML":
         raise InputError("this is not StationXML", file=name, remedy="Give an inventory of the stations")
@@ -31,14 +41,21 @@ def read_stationxml(source: Source) -> Stations:
         from obspy import read_inventory
 
         try:
-            inventory = read_inventory(io.BytesIO(checked), format="STATIONXML", level="channel")
+            return read_inventory(io.BytesIO(checked), format="STATIONXML", level="channel")
         except Exception as error:
             raise unreadable(name, "StationXML", error) from None
-    stations = inventory_from_obspy(inventory)
-    if not len(stations):
-        remedy = "Export it with level=station or level=channel"
-        raise InputError("there is no station in it", file=name, remedy=remedy)
-    return stations
+
+
+def orientations_from_obspy(inventory: Any) -> Orientations:
+    epochs = []
+    for network in inventory:
+        for station in network:
+            for channel in station.channels:
+                codes = network.code, station.code, channel.location_code, channel.code
+                azimuth, dip = (np.nan if a is None else float(a) for a in (channel.azimuth, channel.dip))
+                start, end = times_of([channel.start_date, channel.end_date]).view(np.int64).tolist()
+                epochs.append(Orientation(*codes, azimuth, dip, start, end))
+    return Orientations(epochs)
 
 
 def inventory_from_obspy(inventory: Any) -> Stations:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 
 from scrtdd_py._catalog.inventory import ANY_LOCATION
+from scrtdd_py._catalog.orientations import Orientation
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats import xml
 from scrtdd_py._formats.scml import schema
@@ -58,16 +59,24 @@ class Sensor(NamedTuple):
     end_us: int
 
 
+def _codes(element: Element) -> tuple[str, str]:
+    """Return the code of an element's parent, and its own."""
+    parent = element.getparent()
+    assert parent is not None  # only the root has no parent
+    return parent.get("code", "").strip(), element.get("code", "").strip()
+
+
 class Contents:
     """A document's objects by public ID. `conflicts` are IDs of several unlike objects; the first counts."""
 
-    def __init__(self, source: xml.Source, *, inventory_only: bool = False) -> None:
+    def __init__(self, source: xml.Source, *, inventory_only: bool = False, channels: bool = False) -> None:
         self.name = xml.name_of(source)
         self.picks: dict[str, Pick] = {}
         self.streams: dict[Stream, int] = {}
         self.origins: dict[str, Origin] = {}
         self.events: dict[str, Event] = {}
         self.sensors: list[Sensor] = []
+        self.orientations: list[Orientation] = []
         self.conflicts: list[str] = []
 
         elements = xml.elements(source, _OPENED)
@@ -76,7 +85,9 @@ class Contents:
             "time waveformID evaluationMode value uncertainty lowerUncertainty upperUncertainty"
         )
         self._arrival_tags = self._tags("pickID phase timeUsed weight")
-        readers: dict[str, Callable[[Element], None]] = {"station": self._station}
+        readers: dict[str, Callable[[Element], None]] = {
+            "station": self._channels if channels else self._station
+        }
         if not inventory_only:
             readers |= {"pick": self._pick, "origin": self._origin, "event": self._event}
         # An object that stands directly in the root has a capital.
@@ -200,22 +211,29 @@ class Contents:
             self.conflicts.append(public_id)
 
     def _station(self, station: Element) -> None:
-        network = station.getparent()
-        assert network is not None  # only the root has no parent
-        codes = network.get("code", "").strip(), station.get("code", "").strip()
+        codes = _codes(station)
         # A station that lists no sensors stands for all of them.
         for sensor in list(station.iterchildren(self._prefix + "sensorLocation")) or [station]:
             place = []
             for tag, limit in ("latitude", 90), ("longitude", 360), ("elevation", math.inf):
                 own = self._number(self._child(sensor, tag), limit)
                 place.append(self._number(self._child(station, tag), limit) if math.isnan(own) else own)
-            start, end = (
-                self._time(part) if part is not None and part.text else NO_TIME
-                for part in (self._child(sensor, "start"), self._child(sensor, "end"))
-            )
             location = ANY_LOCATION if sensor is station else sensor.get("code", "").strip()
-            start = NO_TIME if start <= _OPEN_START_US else start
-            self.sensors.append(Sensor(*codes, location, place[0], place[1], place[2], start, end))
+            self.sensors.append(Sensor(*codes, location, place[0], place[1], place[2], *self._epoch(sensor)))
+
+    def _channels(self, station: Element) -> None:
+        for sensor in station.iterchildren(self._prefix + "sensorLocation"):
+            for stream in sensor.iterchildren(self._prefix + "stream"):
+                azimuth, dip = (self._number(self._child(stream, tag)) for tag in ("azimuth", "dip"))
+                codes = *_codes(station), *_codes(stream)
+                self.orientations.append(Orientation(*codes, azimuth, dip, *self._epoch(stream)))
+
+    def _epoch(self, parent: Element) -> tuple[int, int]:
+        start, end = (
+            self._time(part) if part is not None and part.text else NO_TIME
+            for part in (self._child(parent, "start"), self._child(parent, "end"))
+        )
+        return NO_TIME if start <= _OPEN_START_US else start, end
 
     def _child(self, parent: Element, name: str) -> Element | None:
         return next(parent.iterchildren(self._prefix + name), None)

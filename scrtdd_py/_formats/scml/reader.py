@@ -10,6 +10,7 @@ import numpy as np
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
 from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._catalog.inventory import place_stations, stations_at, unplaced_stations
+from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.arrivals import pick_use
 from scrtdd_py._formats.scml.contents import NO_TIME, Contents, Event, Origin
@@ -54,6 +55,10 @@ def read_scml_inventory(source: Source) -> Stations:
     if not contents.sensors:
         raise InputError("holds no stations", file=contents.name, remedy="Export them with scxmldump -I")
     return _inventory(contents)
+
+
+def read_scml_orientations(source: Source) -> Orientations:
+    return Orientations(Contents(source, inventory_only=True, channels=True).orientations)
 
 
 def _resolved(reference: str, known: Container[str]) -> str:

@@ -1,0 +1,69 @@
+"""Band-limited interpolation, which changes the rate or the phase of samples and shifts nothing in time."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._kernels import in_parallel, kernel
+
+# A Kaiser-windowed sinc with this many lobes a side is flat to 80 % of the lower Nyquist frequency.
+_LOBES, _KAISER_BETA = 16, 8.0
+_TABLE_STEPS = 512
+# Samples that stay this close to the old ones are copied.
+_SAME_SAMPLE = 1e-3
+
+
+def resample(samples: Floats, start: Ints, position: Floats, step: Floats, new_start: Ints) -> Floats:
+    """Return each window `samples[start[i]:start[i + 1]]`, less its mean, at new places.
+
+    The new samples lie at `position[i] + k * step[i]`, counted in old ones, and fill
+    `new_start[i]:new_start[i + 1]`. Beyond its ends a window is taken to keep its last value.
+    """
+    new = np.empty(new_start[-1])
+    in_parallel(_resample, len(step), len(new), samples, start, position, step, new, new_start, _sinc_table())
+    return new
+
+
+@cache
+def _sinc_table() -> Floats:
+    half = _LOBES * _TABLE_STEPS
+    sinc = np.sinc(np.arange(half + 1) / _TABLE_STEPS) * np.kaiser(2 * half + 1, _KAISER_BETA)[half:]
+    return np.append(sinc, 0)
+
+
+@kernel
+def _resample(
+    first: int,
+    stop: int,
+    samples: Floats,
+    start: Ints,
+    position: Floats,
+    step: Floats,
+    new: Floats,
+    new_start: Ints,
+    table: Floats,
+) -> None:
+    for window in range(first, stop):
+        x, y = samples[start[window] : start[window + 1]], new[new_start[window] : new_start[window + 1]]
+        mean, last = 0.0, len(x) - 1
+        for value in x:
+            mean += value
+        mean /= len(x)
+        nearest = math.floor(position[window] + 0.5)
+        if abs(position[window] - nearest) + abs(step[window] - 1) * len(y) < _SAME_SAMPLE:
+            for k in range(len(y)):
+                y[k] = x[min(max(nearest + k, 0), last)] - mean
+            continue
+        # A wider sinc takes out what a lower rate would alias.
+        width = max(1.0, step[window])
+        for k in range(len(y)):
+            centre = position[window] + k * step[window]
+            total = 0.0
+            for i in range(math.ceil(centre - _LOBES * width), math.floor(centre + _LOBES * width) + 1):
+                place = abs(i - centre) * (_TABLE_STEPS / width)
+                entry = int(place)
+                weight = table[entry] + (place - entry) * (table[entry + 1] - table[entry])
+                total += weight * (x[min(max(i, 0), last)] - mean)
+            y[k] = total / width
