@@ -1,5 +1,6 @@
 """An FDSN dataselect web service, asked in bulk."""
 
+import base64
 import logging
 import urllib.request
 from http import HTTPStatus
@@ -37,10 +38,10 @@ class _KeepPosting(urllib.request.HTTPRedirectHandler):
 
 class FdsnSource(Server):
     def __init__(
-        self, name: str, url: str, login: tuple[str, str] | None, timeout_s: float, retries: int
+        self, name: str, url: str, login: tuple[str, str] | None, timeout_s: float, retries: int, newline: str
     ) -> None:
         super().__init__(name, timeout_s, retries)
-        self._url, self._login = url, login
+        self._url, self._login, self._newline = url, login, newline
         self._most_lines = _MOST_LINES
         self._path_is_in_doubt = True
 
@@ -78,7 +79,7 @@ class FdsnSource(Server):
 
         def ask() -> None:
             nonlocal records
-            reply = self._post("".join(line.text for line in batch).encode(), deadline)
+            reply = self._post("".join(line.text + self._newline for line in batch).encode(), deadline)
             records = None if reply is None else Records(np.frombuffer(reply, np.uint8))
             if records is not None and records.stray_bytes:
                 broken = len(records.table) > 0
@@ -94,6 +95,10 @@ class FdsnSource(Server):
         request = urllib.request.Request(
             self._url, body, {"Content-Type": "text/plain", "User-Agent": "scrtdd-py"}
         )
+        if self._login and self._url.startswith("https:"):
+            # Only where it is encrypted, and not to wherever a redirection points.
+            token = base64.b64encode(":".join(self._login).encode()).decode()
+            request.add_unredirected_header("Authorization", f"Basic {token}")
         data = bytearray()
         try:
             with opener.open(request, timeout=self._patience_s(deadline)) as reply:
@@ -149,5 +154,5 @@ def _lines(requests: Requests) -> list[_Line]:
             )
             stream = " ".join(code or "--" for code in codes)
             for start, end, members in zip(starts, ends, np.split(rows, first[1:]), strict=True):
-                lines.append(_Line(codes, f"{stream} {start} {end}\n", members))
+                lines.append(_Line(codes, f"{stream} {start} {end}", members))
     return lines

@@ -3,6 +3,7 @@
 import glob
 import logging
 import os
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -91,9 +92,13 @@ class FileSource(LocalSource):
                     wanted = others.setdefault((holding.path, holding.format), {})
                     wanted.setdefault(codes, set()).update(touched.tolist())
         for (path, format_name), wanted in others.items():
+            rows = np.array(list(set().union(*wanted.values())))
+            if time.monotonic() > deadline:
+                status[rows] = Status.LATE
+                continue
             traces = _read_by_obspy(path, format=format_name)
             if not traces:
-                status[list(set().union(*wanted.values()))] = Status.FAILED
+                status[rows] = Status.FAILED
                 self._report(path, f"it cannot be read as {format_name}")
             for trace in traces:
                 if codes_of(trace) in wanted:

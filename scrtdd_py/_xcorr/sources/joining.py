@@ -9,7 +9,7 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Floats, Ints, categories, offsets
 from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._kernels import kernel
-from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Status
+from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Status, has_wildcards
 
 # Pieces of waveform, and the samples that they point into.
 Pieces = tuple[Segments, Floats]
@@ -43,7 +43,7 @@ def joined(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
     )
     order = np.lexsort((pieces.start.view(np.int64), *keys))
     pieces = pieces.take(order)
-    new_channel = np.diff(keys[:, order], prepend=-1).any(axis=0)
+    new_channel = np.asarray(np.diff(keys[:, order], prepend=-1).any(axis=0))
     start_us = pieces.start.view(np.int64)
     skipped, kept = np.zeros((2, len(pieces)), np.int64)
     opens = np.zeros(len(pieces), bool)
@@ -68,10 +68,16 @@ def joined(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
 
 
 def finished(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
-    """As `joined`, but a request that came whole is answered, whatever went wrong around it."""
+    """As `joined`, but a request that came whole is answered, whatever went wrong around it.
+
+    Not so one with wildcards, which may lack a whole channel.
+    """
     raw = joined(requests, status, parts)
     if status.any():
-        status[coverage(requests, raw)[1]] = Status.ANSWERED
+        whole = coverage(requests, raw)[1]
+        for codes, rows in requests.by_codes().items():
+            if not has_wildcards(codes):
+                status[rows[whole[rows]]] = Status.ANSWERED
     return raw
 
 

@@ -63,7 +63,10 @@ def open_source(
 
 
 def _masked(text: str) -> str:
-    return re.sub(r"(/\(?[^:/;]*:)(?!\d*;).*@(?![A-Z]+@|/)", r"\1***@", text)
+    """Hide all that could be a password: from the first colon in the address to the last @."""
+    kind, separator, rest = text.partition("://")
+    folders_apart = re.sub(r"(?<=[/,(])@(?:[A-Z]+DIR)@", "...", rest)
+    return kind + separator + re.sub(r"(?s):.*@", ":***@", folders_apart)
 
 
 def _open(kind: str, rest: str, cached: Callable[[Source], Source]) -> Source:
@@ -138,7 +141,9 @@ def _fdsn(kind: str, rest: str) -> Source:
     place = url.netloc.rpartition("@")[2] + path
     name = f"{kind}://{url.username}:***@{place}" if login else f"{kind}://{place}"
     scheme = "https" if kind == "fdsnwss" else "http"
-    return FdsnSource(name, f"{scheme}://{place}", login, *_limits(_options(url.query, "timeout", "retries")))
+    options = _options(url.query, "timeout", "retries", "crlf")
+    newline = "\r\n" if options.get("crlf", "0").lower() not in ("0", "false") else "\n"
+    return FdsnSource(name, f"{scheme}://{place}", login, *_limits(options), newline)
 
 
 def _seedlink(rest: str) -> Source:
