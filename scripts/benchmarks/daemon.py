@@ -25,6 +25,7 @@ from scrtdd_py._realtime.zeromq.frames import RELOCATE, Request
 _HELD_BACK = 500
 _IN_FLIGHT = 8
 _STEADY_PER_S = 10
+_FLOOD_S_PER_RUN = 30
 _PATIENCE_MS = 300_000
 
 
@@ -34,17 +35,22 @@ def run(bench: Bench, reference_events: int = 10_000, origins: int = 20_000, ste
         _flood(client, documents, 20)  # loads the profile
         latencies_ms = _steady(client, documents, steady_s)
         print_header("origins", "origins a second", "relocated (%)", "resident memory (MB)")
-        step, total_s = origins // 10, 0.0
+        step, total_s = origins // 20, 0.0
         for done in range(step, origins + 1, step):
             start = time.perf_counter()
             outcomes = _flood(client, documents, step)
             total_s += (seconds := time.perf_counter() - start)
             share = f"{100 * outcomes['relocated'] / step:.1f}"
             print_row(f"{done:,}", f"{step / seconds:.0f}", share, f"{_resident_mb(process_id):.0f}")
+            if done < origins and total_s > _FLOOD_S_PER_RUN * bench.runs:
+                print(
+                    f"\nTime ran out before {origins:,} origins. Each of --runs allows {_FLOOD_S_PER_RUN} s."
+                )
+                break
     median_ms, high_ms = np.percentile(latencies_ms, [50, 99])
     print()
     print_header(f"with {reference_events:,} reference events", "measured", "target")
-    print_row("origins a second", f"{origins / total_s:.0f}", "50 or more")
+    print_row("origins a second", f"{done / total_s:.0f}", "50 or more")
     print_row(f"median latency at {_STEADY_PER_S} a second (ms)", f"{median_ms:.0f}", "")
     print_row(f"99th percentile of those {len(latencies_ms)} (ms)", f"{high_ms:.0f}", "100 or less")
 

@@ -42,6 +42,7 @@ def daemon(arguments: Namespace) -> Outcome:
         transports = _transports(arguments, core, server)
         core.load()
         gc.freeze()  # a search of the imports for garbage would hold an origin up
+        gc.set_threshold(2000)  # lxml's parsers leave cycles, of few objects but many bytes
         for transport in transports:
             transport.start()
             running.callback(transport.stop)
