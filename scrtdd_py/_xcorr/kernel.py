@@ -13,7 +13,6 @@ from scrtdd_py._kernels import helper, in_parallel, kernel
 from scrtdd_py._simd import LANES, add_product, load, store, zeros
 
 _LAGS_AT_ONCE = 4 * LANES
-_FLANK = 0.95
 
 
 class Windows(NamedTuple):
@@ -136,18 +135,12 @@ def _peak(curve: Singles) -> tuple[float, float, float]:
                 rival = size
     if not best:
         return math.nan, math.nan, math.nan
-    # A broad peak is measured on its flanks, where noise does not hide the slope.
-    wide, flank = 1, _FLANK * top
-    while (
-        wide < min(best, len(curve) - 1 - best) and abs(curve[best - wide] + curve[best + wide]) > 2 * flank
-    ):
-        wide += 1
     # A cosine through the three samples: unlike a parabola, it is unbiased for a narrow band.
     before, at, after = (
-        np.float64(curve[best - wide]),
+        np.float64(curve[best - 1]),
         np.float64(curve[best]),
-        np.float64(curve[best + wide]),
+        np.float64(curve[best + 1]),
     )
     frequency = math.acos(max((before + after) / (2 * at), -0.99))
     phase = math.atan((after - before) / (2 * at * math.sin(frequency)))
-    return best + wide * phase / frequency, max(-1.0, min(at / math.cos(phase), 1.0)), np.float64(rival)
+    return best + phase / frequency, max(-1.0, min(at / math.cos(phase), 1.0)), np.float64(rival)

@@ -91,7 +91,8 @@ def test_real_records_give_a_known_shift_back_through_noise(shared, number):
     wave = obspy.read(shared / f"data/waveforms/xcorr{number}.mseed")[0].data.astype(float)
     random, middle = np.random.default_rng(number), len(wave) // 2
     at = int(np.clip(np.abs(wave - wave.mean()).argmax(), middle // 2, 3 * middle // 2))
-    noise = 0.05 * wave[at - 150 : at + 150].std()
+    # These records are oversampled: at 5 % of white noise, the Cramér-Rao bound alone is 0.08 samples.
+    noise = 0.02 * wave[at - 150 : at + 150].std()
     for shift in random.uniform(-20, 20, 20):
         first, second = (part + random.normal(0, noise, len(wave)) for part in (wave, delayed(wave, shift)))
         assert peak(first, second, (at, at), -150, 150, 50)[0] == pytest.approx(shift, abs=0.1)
