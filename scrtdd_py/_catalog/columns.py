@@ -42,6 +42,10 @@ class Columns:
             object.__setattr__(self, column.name, values)
 
     @classmethod
+    def empty(cls) -> Self:
+        return cls(**{column.name: () for column in fields(cls)})
+
+    @classmethod
     def joined(cls, tables: Sequence[Self]) -> Self:
         """Return the rows of one or more tables, in their order."""
         names = [column.name for column in fields(cls)]

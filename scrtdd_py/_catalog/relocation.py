@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts
 from scrtdd_py._catalog.catalog import Catalog
+from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.columns import Columns, optional, required
 from scrtdd_py._catalog.differences import Lags
 from scrtdd_py._errors import InputError
@@ -26,8 +27,22 @@ class EventOutcomes(Columns):
     # What the new origin is labelled with: SeisComP's methodID and earthModelID.
     method_id: Texts = optional(object, "")
     earth_model_id: Texts = optional(object, "")
-    # One standard deviation of the origin time.
+    # One standard deviation each, and how the three in space are correlated. See `covariance_km2`.
+    east_error_km: Floats = optional(float, np.nan)
+    north_error_km: Floats = optional(float, np.nan)
+    depth_error_km: Floats = optional(float, np.nan)
     time_error_s: Floats = optional(float, np.nan)
+    east_north_correlation: Floats = optional(float, 0.0)
+    east_depth_correlation: Floats = optional(float, 0.0)
+    north_depth_correlation: Floats = optional(float, 0.0)
+    # The same standard deviations from resampled picks, if that was asked for.
+    bootstrap_east_error_km: Floats = optional(float, np.nan)
+    bootstrap_north_error_km: Floats = optional(float, np.nan)
+    bootstrap_depth_error_km: Floats = optional(float, np.nan)
+    bootstrap_time_error_s: Floats = optional(float, np.nan)
+    # How many events it was paired with, and how many correlations it is in.
+    neighbours: Ints = optional(np.int32, 0)
+    correlations: Ints = optional(np.int32, 0)
     # The true time is this near with the probability `confidence_level`, from 0 to 1.
     time_uncertainty_s: Floats = optional(float, np.nan)
     confidence_level: Floats = optional(float, np.nan)
@@ -40,6 +55,32 @@ class EventOutcomes(Columns):
     # A comment on the new origin, if there is a text.
     comment_id: Texts = optional(object, "")
     comment_text: Texts = optional(object, "")
+
+    def covariance_km2(self) -> Floats:
+        """Return each event's covariance in east, north and depth, shape (events, 3, 3)."""
+        errors = np.column_stack([self.east_error_km, self.north_error_km, self.depth_error_km])
+        a, b, c = self.east_north_correlation, self.east_depth_correlation, self.north_depth_correlation
+        one = np.ones(len(self))
+        correlation = np.column_stack([one, a, b, a, one, c, b, c, one]).reshape(-1, 3, 3)
+        covariance: Floats = correlation * errors[:, :, None] * errors[:, None, :]
+        return covariance
+
+    def with_covariance(self, covariance: Floats) -> Self:
+        """Return the table with errors from covariances of east, north, depth (km) and time (s)."""
+        errors = np.sqrt(np.einsum("eii->ie", covariance))
+        east, north, depth, time = errors
+        scale = np.where(errors > 0, errors, np.inf)
+        ratio = np.nan_to_num(covariance / scale.T[:, :, None] / scale.T[:, None, :])
+        return replace(
+            self,
+            east_error_km=east,
+            north_error_km=north,
+            depth_error_km=depth,
+            time_error_s=time,
+            east_north_correlation=ratio[:, 0, 1],
+            east_depth_correlation=ratio[:, 0, 2],
+            north_depth_correlation=ratio[:, 1, 2],
+        )
 
     def time_bound(self, row: int) -> tuple[float, float]:
         """Return the time's uncertainty (s) and confidence level (%): the bound, else one sigma and NaN."""
@@ -70,6 +111,7 @@ class Relocation:
     # Median absolute double-difference residual; NaN for a method that forms none.
     start_double_difference_s: float = np.nan
     final_double_difference_s: float = np.nan
+    checks: Checks = field(default_factory=Checks)
     # The correlations of waveforms, if any were asked for. Their indices are rows of `start`.
     lags: Lags | None = None
     # How many differential times, measured or given, took part.
