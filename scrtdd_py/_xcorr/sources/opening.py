@@ -19,7 +19,7 @@ from scrtdd_py._xcorr.sources.combined import CombinedSource
 from scrtdd_py._xcorr.sources.files import FileSource
 from scrtdd_py._xcorr.sources.sds import SdsSource, is_archive
 from scrtdd_py._xcorr.sources.stream import StreamSource
-from scrtdd_py._xcorr.sources.waiting import WaitingSource
+from scrtdd_py._xcorr.sources.waiting import WaitingSource, load_kernels
 
 logger = logging.getLogger(__name__)
 
@@ -56,15 +56,18 @@ def open_source(
     text = str(where).strip()
     kind, rest = text.split("://", 1) if "://" in text else ("file", text)
     try:
+        if re.match(r"(sdsarchive|fdsnwss?|slink|combined):(?!//)", text):
+            raise _UrlError("its kind must be followed by ://")
         source = _open(kind.lower(), rest, cached)
     except _UrlError as error:
         raise InputError(f"cannot use the record stream {_masked(text)}: {error}") from None
+    load_kernels()
     return source if isinstance(source, FileSource) else WaitingSource(source)
 
 
 def _masked(text: str) -> str:
     """Hide all that could be a password: from the first colon in the address to the last @."""
-    kind, separator, rest = text.partition("://")
+    kind, separator, rest = text.partition(":")
     folders_apart = re.sub(r"(?<=[/,(])@(?:[A-Z]+DIR)@", "...", rest)
     return kind + separator + re.sub(r"(?s):.*@", ":***@", folders_apart)
 
@@ -116,6 +119,8 @@ def _address(rest: str) -> SplitResult:
 
 
 def _options(query: str, *known: str) -> dict[str, str]:
+    if "@" in query:
+        raise _UrlError("in a password, write ? as %3F")
     options = {name: value for name, _, value in (item.partition("=") for item in query.split("&") if item)}
     for name in sorted(options.keys() - set(known)):
         logger.warning("The record stream's option '%s' is ignored. Known here: %s", name, ", ".join(known))

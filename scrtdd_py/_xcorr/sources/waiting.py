@@ -7,14 +7,26 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from scrtdd_py._xcorr.sources.base import Raw, Requests, Source, Status, now
-from scrtdd_py._xcorr.sources.joining import coverage, finished, pieces_of
+from scrtdd_py._xcorr.sources import records
+from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Source, Status, now
+from scrtdd_py._xcorr.sources.joining import coverage, finished, joined, pieces_of
 
 # Data that is missing this long after its time is not waited for.
 _LONGEST_DELAY = np.timedelta64(10, "m")
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 2.0
 # A source is told to stop this much earlier, so that it can hand over what it has.
 _HANDOVER_S = 0.2
+
+
+def load_kernels() -> None:
+    """Run each kernel on next to nothing, so that compiling it falls in nobody's budget."""
+    nothing, zero = np.zeros(0, np.uint8), np.zeros(1, np.int64)
+    records.read_records(-1, 0, 0, nothing, np.zeros((0, 4), np.int64))
+    records.decode(nothing, records.list_records(nothing)[0], zero, np.zeros(0), zero)
+    code, instant = np.array([""], object), zero.view("datetime64[us]")
+    requests = Requests(network=code, station=code, location=code, channel=code, start=instant, end=instant)
+    piece = Segments(request=zero, channel=code, start=instant, rate_hz=np.ones(1), first=zero, count=zero)
+    joined(requests, zero, [(piece, np.zeros(0))])
 
 
 class WaitingSource(Source):

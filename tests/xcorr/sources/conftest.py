@@ -1,17 +1,8 @@
 import pytest
 
 from scrtdd_py._xcorr.sources import server
-from scrtdd_py._xcorr.sources.opening import open_source
-from tests.xcorr.sources.recordings import archive, trace, windows
+from tests.xcorr.sources.recordings import trace
 from tests.xcorr.sources.servers import Fdsn, SeedLink, serving
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compiled(tmp_path_factory):
-    """Keep compiling out of the time budgets."""
-    root = tmp_path_factory.mktemp("archive")
-    archive(root, trace(0, 5))
-    open_source(root).read(windows((1, 2)))
 
 
 def _stocked(handler, monkeypatch):

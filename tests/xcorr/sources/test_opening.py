@@ -10,6 +10,8 @@ from scrtdd_py._xcorr.sources.opening import open_source
     ("url", "cause"),
     [
         ("caps://ann:hunter2@127.0.0.1", "the kinds are"),
+        ("fdsnws:/ann:hunter2@127.0.0.1", "followed by ://"),
+        ("combined://127.0.0.1;fdsnws/ann:1??hunter2@127.0.0.1", "%3F"),
         ("fdsnws://", "host is missing"),
         ("fdsnws://ann:hunter2@127.0.0.1:port", "malformed"),
         ("fdsnws://ann:12/hunter2@127.0.0.1", "%2F"),
