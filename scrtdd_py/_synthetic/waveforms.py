@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, Singles
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._synthetic.catalog import Synthetic
 
@@ -80,7 +80,7 @@ def synthetic_stream(synthetic: Synthetic, recording: Recording | None = None) -
 
 def _ground_motions(
     synthetic: Synthetic, station: int, onset: Floats, random: np.random.Generator
-) -> Iterator[Floats]:
+) -> Iterator[Singles]:
     """Yield the motion up, north and east, a row for each event. `onset` is in samples, for P and S.
 
     Each wave is a pulse and a coda. The coda mixes fixed patterns, by weights that change smoothly with the

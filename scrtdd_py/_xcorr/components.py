@@ -57,8 +57,8 @@ def channels_to_ask(
 
 
 def widened(asked: tuple[Channel, ...], picked: str) -> tuple[Channel, ...]:
-    """Return what to ask for if nothing came: any channel of the sensor, for a pick that names none."""
-    return asked if _split(picked)[1] else ((asked[0][0], asked[0][1][:2] + "?"),)
+    """Return what to ask for if nothing came: any channel of the sensor, for a pick without a full code."""
+    return asked if len(picked.strip("?* ")) >= 3 else ((asked[0][0], asked[0][1][:2] + "?"),)
 
 
 @lru_cache(4096)

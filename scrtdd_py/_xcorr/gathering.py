@@ -1,5 +1,6 @@
 """Read the raw samples that a component needs, each stretch once."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,23 +54,27 @@ _Request = tuple[str, str, str, str, int, int]
 
 
 class Gatherer:
-    """Keeps what it has read of one station, for that station's other components."""
+    """Keeps what it has read of one station, for that station's other components.
+
+    A job with a deadline reads all stations at once and keeps them, lest one late station use up the time.
+    """
 
     def __init__(self, source: Source, orientations: Orientations, margin_s: float, deadline: float) -> None:
         self._source, self._orientations, self._deadline = source, orientations, deadline
+        self._is_timed = math.isfinite(deadline)
         self._margin_us = round(margin_s * 1e6)
         self._station = "", ""
         self._answers: dict[_Request, _Answer] = {}
 
     def prefetch(self, windows: Sequence[Window], component: str) -> None:
-        requests = [
-            r for window in windows for r in self._requests(window, self._channels(window, component))
-        ]
-        if requests:
+        asked = [self._channels(window, component) for window in windows]
+        if self._is_timed:
+            self._read(windows, asked)
+        elif requests := [r for needs in map(self._requests, windows, asked) for r in needs]:
             self._source.prefetch(_table(requests))
 
     def gather(self, windows: Sequence[Window], component: str) -> list[Gathered | Failure]:
-        if windows and windows[0][:2] != self._station:
+        if windows and not self._is_timed and windows[0][:2] != self._station:
             self._station, self._answers = windows[0][:2], {}
         asked = [self._channels(window, component) for window in windows]
         answers = self._read(windows, asked)
