@@ -97,7 +97,9 @@ def test_any_text_is_parsed_or_refused(text):
     assert len(stages) == text.count("(")
 
 
-@given(st.floats(0.2, 5), st.floats(0, 1), st.floats(0.02, 0.4))
+@given(
+    st.floats(0.2, 5) | st.sampled_from([0.25, 0.4, 1.0, 1.25, 2.0]), st.floats(0, 1), st.floats(0.02, 0.4)
+)
 def test_resampling_keeps_time_and_amplitude(step, fraction, cycles):
     omega = 2 * np.pi * cycles / max(step, 1)
     old = np.cos(omega * np.arange(2000))
