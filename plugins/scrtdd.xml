@@ -27,6 +27,9 @@
         <parameter name="profileTimeAlive" type="double" default="3600" unit="s">
           <description>Seconds that an idle profile stays in memory. Negative: for ever.</description>
         </parameter>
+        <parameter name="waveformTimeout" type="double" default="10" unit="s">
+          <description>Seconds that the daemon spends on getting an origin's waveforms. It then goes on with what it has.</description>
+        </parameter>
         <parameter name="cacheWaveforms" type="boolean" default="true">
           <description>Keep the reference catalog's waveforms on disk.</description>
         </parameter>

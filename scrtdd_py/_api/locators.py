@@ -8,13 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from scrtdd_py._api.inventories import with_inventory
+from scrtdd_py._api.paths import is_url
 from scrtdd_py._api.profiles import choose_profile, profiles_for_origins
 from scrtdd_py._api.references import read_reference, reference_files, reference_stations
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel, load_travel_times, model_files
+from scrtdd_py._api.waveforms import WaveformAccess
 from scrtdd_py._catalog import Catalog, Relocation, Stations
+from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._config import Profile, Settings
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
 from scrtdd_py._locators.regions import NO_REGION, first_region, joined, unmoved
 from scrtdd_py._locators.registry import check_constraints
@@ -37,8 +41,11 @@ class LocatorPool:
     reference: Catalog | None = None
     reader: CatalogReader = field(default_factory=CatalogReader)
     protect: Callable[[Sequence[FilePath]], object] = lambda _: None
+    # None stands for those of the settings alone.
+    given_waveforms: WaveformAccess | None = None
     # By the profile's name. One that is taken out is loaded again when it is next needed.
     loaded: dict[str, Locator] = field(default_factory=dict, init=False)
+    _orientations: Orientations | None = field(default=None, init=False)
     _stations: dict[str, Stations] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -46,6 +53,32 @@ class LocatorPool:
         """The profiles that single origins choose from, in order of preference."""
         has_model = self.velocity_model is not None
         return profiles_for_origins(self.settings, self.profile_name, self.kind, has_model=has_model)
+
+    @cached_property
+    def waveforms(self) -> WaveformAccess:
+        return self.given_waveforms or WaveformAccess(self.settings)
+
+    def check_waveforms(self) -> None:
+        if self.waveforms.is_asked_for and not self.kind.capabilities.correlates:
+            raise InputError(f"the locator {self.kind.__name__} uses no waveforms", remedy="Leave them out")
+        if self.waveforms.lag_file and self.kind.capabilities.per_event:
+            cause = f"the locator {self.kind.__name__} takes no --xcorr-cache"
+            raise InputError(cause, remedy="Leave that out, or choose MultiEvent")
+
+    def orientations(self, catalog: Catalog) -> Orientations:
+        inventory = self.reader.inventory
+        is_service = isinstance(inventory, str) and is_url(inventory) and not is_database_url(inventory)
+        if self._orientations is None or is_service:  # a service is asked for these stations alone
+            self._orientations = self.reader.orientations(catalog)
+        return self._orientations
+
+    def with_waveforms(self, locator: Locator, catalog: Catalog) -> Locator:
+        """Make the locator ready for one call, if its profile correlates."""
+        profile, can = locator.profile, self.kind.capabilities
+        if can.correlates and self.waveforms.correlates(profile):
+            orientations = self.orientations(catalog)
+            locator._correlator = self.waveforms.correlator(profile, orientations, remember=can.per_event)
+        return locator
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         """Return every event, row for row: relocated with the profile of its region, or with a reason."""
@@ -114,7 +147,7 @@ class LocatorPool:
         if not len(catalog.picks):
             return unmoved(catalog, "no picks")
         catalog = self.with_stations(catalog, profile)
-        locator, name = self.locator(profile), self.kind.__name__
+        locator, name = self.with_waveforms(self.locator(profile), catalog), self.kind.__name__
         result = locator.locate(catalog, constraints)
         if not isinstance(result, Relocation) or len(result.events) != len(catalog):
             cause = f"the locator {name} did not return a Relocation of all the events that it was given"

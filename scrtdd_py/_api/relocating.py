@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel
+from scrtdd_py._api.waveforms import WaveformAccess
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
 from scrtdd_py._config import load_settings
 from scrtdd_py._errors import InputError
@@ -29,6 +30,8 @@ def relocate(
     constraints: Constraints = UNCONSTRAINED,
     velocity_model: VelocityModel | None = None,
     differential_times: FilePath | None = None,
+    waveforms: Any = None,
+    inventory: Any = None,
     profile: str | None = None,
     config_files: FilePaths = (),
     settings: Mapping[str, object] | None = None,
@@ -59,6 +62,11 @@ def relocate(
         ``.tvel`` or ``.nd`` file. It wins over the profile's travel times.
     differential_times : str or path, optional
         hypoDD's ``dt.cc`` or GrowClust's ``xcordata``. With it, ``MultiEvent`` needs no picks.
+    waveforms : str, path or ObsPy Stream, optional
+        A record stream's URL, such as ``sdsarchive://PATH``, a file or a folder. Without a profile this
+        turns correlation on. With one, its ``crossCorrelation.enable`` decides.
+    inventory : str, path or ObsPy Inventory, optional
+        Which way the channels point, for `waveforms`. Without it, their codes tell.
     profile : str, optional
         The name of a configured profile. Without it, the first of ``activeProfiles`` whose region holds
         the catalog's centre is used, and failing that the defaults. ``SingleEvent`` chooses for each event.
@@ -84,6 +92,8 @@ def relocate(
         locator=locator,
         reference=reference,
         velocity_model=velocity_model,
+        waveforms=waveforms,
+        inventory=inventory,
         profile=profile,
         config_files=config_files,
         settings=settings,
@@ -104,6 +114,8 @@ class Relocator:
         locator: str | None = None,
         reference: Catalog | None = None,
         velocity_model: VelocityModel | None = None,
+        waveforms: Any = None,
+        inventory: Any = None,
         profile: str | None = None,
         config_files: FilePaths = (),
         settings: Mapping[str, object] | None = None,
@@ -119,10 +131,12 @@ class Relocator:
                 raise InputError(cause, remedy="Leave it out, or choose SingleEvent")
         configuration = load_settings(listed_paths(config_files), settings or {})
         self._threads, self._files = threads, list[FilePath]()
-        reader = CatalogReader(database=configuration.database)
+        reader = CatalogReader(inventory, configuration.database)
+        access = WaveformAccess(configuration, waveforms)
         self._pool = LocatorPool(
-            kind, configuration, profile, velocity_model, reference, reader, self._files.extend
+            kind, configuration, profile, velocity_model, reference, reader, self._files.extend, access
         )
+        self._pool.check_waveforms()
 
     def relocate(
         self,
@@ -141,6 +155,7 @@ class Relocator:
                 check_constraints(self._pool.kind, constraints)
                 locator, placed = multi_event_of(self._pool, catalog)
                 measured = load_differential_times(differential_times, placed)
+                self._pool.with_waveforms(locator, placed)
                 relocation = locator.locate(placed, constraints, differential_times=measured)
         pass_on_sources(relocation.start, catalog, self._pool.reference, files=self._files)
         return relocation

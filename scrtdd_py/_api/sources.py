@@ -12,12 +12,14 @@ from scrtdd_py._api.inventories import (
     database_inventory,
     files_behind,
     load_inventory,
+    load_orientations,
     read_station_file,
     with_inventory,
 )
 from scrtdd_py._api.paths import expanded
 from scrtdd_py._catalog import Catalog
-from scrtdd_py._errors import InputError
+from scrtdd_py._catalog.orientations import Orientations
+from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._formats.detection import Source
 from scrtdd_py._formats.origin_list import ORIGIN, read_origin_list
 from scrtdd_py._formats.plausibility import check_catalog
@@ -78,6 +80,16 @@ class CatalogReader:
             catalog = with_inventory(catalog, inventory, overrule=False, unpicked=unpicked)
         check_catalog(catalog, events=events, picks=picks or events, stations=stations or events)
         return catalog
+
+    def orientations(self, catalog: Catalog) -> Orientations:
+        """Return the inventory's channels, or else the database's. Most channels can do without."""
+        if self.inventory is not None:
+            return load_orientations(self._inventory, catalog)
+        try:
+            return load_orientations(self.database)
+        except ScrtddError as error:
+            log.warning("orientations are taken from the channel codes: %s", error)
+            return Orientations()
 
     @cached_property
     def _inventory(self) -> Any:

@@ -20,9 +20,10 @@ _USAGE = """\
        %(prog)s --locext [options] [--some.key=value ...]
        %(prog)s --install-plugin [SEISCOMP_ROOT]
        %(prog)s --dump-clusters CATALOG [options] [--some.key=value ...]
+       %(prog)s --dump-wf CATALOG | --load-profile-wf [-I URL] [options]
        %(prog)s --dump-catalog CATALOG [--format FORMAT] [options]
        %(prog)s --merge-catalogs[-keepid] CATALOGS [--format FORMAT] [options]
-       %(prog)s --synthesize DIR [--events N] [--seed S]"""
+       %(prog)s --synthesize DIR [--events N] [--seed S] [--waveforms]"""
 _DESCRIPTION = """\
 Double-difference earthquake relocation, with rtDD's files and flags.
 
@@ -38,6 +39,10 @@ examples:
   Relocate a catalog, with nothing to tune:
     %(prog)s --reloc-catalog station.csv,event.csv,phase.csv \\
               --velocity-model velocity.csv --output-dir out
+
+  Sharpen it by correlating waveforms:
+    %(prog)s --reloc-catalog station.csv,event.csv,phase.csv \\
+              --velocity-model velocity.csv -I sdsarchive:///data/archive
 
   Use an rtDD profile, and change one of its keys for this run:
     %(prog)s --reloc-catalog station.csv,event.csv,phase.csv \\
@@ -63,22 +68,32 @@ _SOURCES = ("database", "inventory_db", "config_file")
 _READING = (*_SOURCES, "ep", "output_dir")
 _WRITING = ("format", "xmlout")
 _MODEL = ("velocity_model", "profile")
-_LOCATING = (*_MODEL, "locator", "fixed_depth", "max_dist", "ignore_initial_location")
+_LOCATING = (*_MODEL, "locator", "fixed_depth", "max_dist", "ignore_initial_location", "record_url")
 _BUS = ("host", "user")
 _ASKING = ("host", "timeout", "keys", "no_keys")
 # Each job, and those of the options that mean something to it. Any other option suits every job.
 _JOB_OPTIONS = {
-    "reloc_catalog": (*_READING, *_LOCATING, *_WRITING, "dump_diagnostics", "clusters", "dt_cc"),
+    "reloc_catalog": (
+        *_READING,
+        *_LOCATING,
+        *_WRITING,
+        "dump_diagnostics",
+        "clusters",
+        "dt_cc",
+        "xcorr_cache",
+    ),
     # These two print SCML anyway, but rtDD's users give them --xmlout.
     "origin_id": (*_SOURCES, *_LOCATING, "ep", "test", "xmlout", *_BUS),
     "ep": (*_SOURCES, *_LOCATING, "ep", "test", "xmlout"),
     "locext": (*_SOURCES, *_LOCATING),
     "install_plugin": (),
     "dump_clusters": (*_READING, *_MODEL),
+    "dump_wf": (*_READING, "profile", "record_url"),
+    "load_profile_wf": (*_SOURCES, "ep", "profile", "record_url"),
     "dump_catalog": (*_READING, *_WRITING),
     "merge_catalogs": (*_READING, *_WRITING),
     "merge_catalogs_keepid": (*_READING, *_WRITING),
-    "synthesize": ("events", "seed"),
+    "synthesize": ("events", "seed", "waveforms"),
     "send": _ASKING,
     "status": _ASKING,
     "send_reload_profile_msg": (*_ASKING, *_BUS, "config_file"),

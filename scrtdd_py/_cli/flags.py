@@ -14,6 +14,7 @@ DEFAULT_TIMEOUT_S = 60
 def add_flags(parser: argparse.ArgumentParser) -> None:
     _add_relocation(parser)
     _add_origins(parser)
+    _add_waveforms(parser)
     _add_daemon(parser)
     _add_zeromq(parser)
     _add_locator(parser)
@@ -117,6 +118,32 @@ def _add_origins(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         help="offer the locators in scolv and screloc",
+    )
+
+
+def _add_waveforms(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("correlate waveforms").add_argument
+    add(
+        "-I",
+        "--record-url",
+        metavar="URL",
+        type=_name,
+        help="sdsarchive://, fdsnws://, fdsnwss://, slink://, combined://, a file or a folder. "
+        "Without a profile, this turns correlation on",
+    )
+    add(
+        "--xcorr-cache",
+        "--xcorr",
+        metavar="FILE",
+        type=_name,
+        help="reuse the correlations in this xcorr.csv, and add new ones to it",
+    )
+    add("--dump-wf", metavar="CATALOG", nargs="+", type=_name, help="only write each pick's processed window")
+    add(
+        "--load-profile-wf",
+        action="store_true",
+        default=None,
+        help="only fetch the reference catalog's waveforms into the cache",
     )
 
 
@@ -251,6 +278,7 @@ def _add_synthesis(parser: argparse.ArgumentParser) -> None:
     add("--synthesize", metavar="DIR", type=_name, help="write a catalog, its velocity.csv and its truth.csv")
     add("--events", metavar="N", type=_whole_number(1), help=f"how many events (default: {DEFAULT_EVENTS})")
     add("--seed", metavar="S", type=_whole_number(0), help=f"which random catalog (default: {DEFAULT_SEED})")
+    add("--waveforms", action="store_true", default=None, help="also write an SDS archive, as DIR/archive")
 
 
 def _add_general(parser: argparse.ArgumentParser) -> None:

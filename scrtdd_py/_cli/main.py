@@ -24,6 +24,7 @@ _JOB_MODULES = {
     **dict.fromkeys(("reloc_catalog", "dump_clusters"), "relocating"),
     **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "converting"),
     **dict.fromkeys(("ep", "origin_id", "locext"), "origins"),
+    **dict.fromkeys(("dump_wf", "load_profile_wf"), "waveforms"),
     "daemon": "daemon",
     **dict.fromkeys(("send", "status", "send_reload_profile_msg", "make_keys"), "asking"),
     "install_plugin": "installing",

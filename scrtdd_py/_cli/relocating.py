@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 from scrtdd_py._api.formats import catalog_files
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import listed_paths
+from scrtdd_py._api.paths import expanded, listed_paths
 from scrtdd_py._api.relocating import check_has_data, load_differential_times, multi_event_of
-from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_clusters, describe_files, describe_relocation, why_none_moved
 from scrtdd_py._formats.diagnostics import DiagnosticsFolder
+from scrtdd_py._formats.lags import LAGS_FILE, settings_mark, write_lags
 from scrtdd_py._formats.pairs import paired_events, read_pairs, write_cluster
 
 
@@ -23,6 +24,7 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
         if arguments.clusters or arguments.dt_cc or arguments.dump_diagnostics:
             locator, catalog = multi_event_of(pool, catalog)
             folder = DiagnosticsFolder(catalog, output) if arguments.dump_diagnostics else None
+            pool.with_waveforms(locator, catalog)
             relocation = locator.locate(
                 catalog,
                 constraints,
@@ -34,8 +36,9 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
             relocation = pool.locate(catalog, constraints)
         summary = describe_relocation(relocation)
         files.write(relocation)
+        mark = _write_lags(relocation, pool, files)
         if folder:
-            folder.finish(relocation, summary)
+            folder.finish(relocation, summary, mark)
     files.print_scml(relocation)
     return Outcome([*summary, *describe_files(output.written)], why_none_moved(relocation))
 
@@ -52,12 +55,25 @@ def dump_clusters(arguments: Namespace) -> Outcome:
     return Outcome([describe_clusters(sizes), *describe_files(output.written)], failure)
 
 
+def _write_lags(relocation: Relocation, pool: LocatorPool, files: JobFiles) -> str:
+    """Write any correlations beside the results, and return the mark of their settings."""
+    if relocation.lags is None:
+        return ""
+    (locator,) = pool.loaded.values()
+    mark, name = settings_mark(pool.waveforms.settings_of(locator.profile)), f"reloc-{LAGS_FILE}"
+    cache, path = pool.waveforms.lag_file, files.output.folder / name
+    if not (cache and path.exists() and cache.samefile(path)):  # it may hold more than this run's
+        write_lags(files.output.path(name), relocation.lags, relocation.start, mark)
+    return mark
+
+
 def _prepare(
     arguments: Namespace, source: Sequence[str], prefix: str
 ) -> tuple[Catalog, LocatorPool, JobFiles]:
     """Read the catalog, and make sure that the results can be written, before any long work."""
     paths, model = catalog_files(source), arguments.velocity_model
     others = [*listed_paths(arguments.clusters or ()), *filter(None, (model, arguments.dt_cc))]
+    others += [expanded(arguments.xcorr_cache)] if arguments.xcorr_cache else []
     files = JobFiles(arguments, [*paths, *others], prefix=prefix)
     pool = pool_of(arguments, files, "MultiEvent")
     catalog = files.read_catalog(paths)

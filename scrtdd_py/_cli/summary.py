@@ -47,6 +47,7 @@ def describe_relocation(relocation: Relocation) -> list[str]:
         *_by_reason(events.reason[~moved], "not moved"),
         *([_line("Picks", f"{picks.used.sum():,} of {len(picks):,} used")] if len(picks) else []),
         *_by_reason(picks.reason[~picks.used], "unused"),
+        *_describe_correlations(relocation),
     ]
     if not moved.any():
         return lines
@@ -67,6 +68,24 @@ def describe_relocation(relocation: Relocation) -> list[str]:
         *lines,
         *(_line("" if number else "Residuals", text) for number, text in enumerate(residuals)),
         _line("Shift", f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"),
+    ]
+
+
+def _describe_correlations(relocation: Relocation) -> list[str]:
+    used, failures = relocation.differential_times_used, Counter(relocation.correlation_failures)
+    if not (used or failures or relocation.lags is not None):
+        return []
+    return [
+        _line("Waveforms", f"{used:,} differential times used"),
+        *(_line("", f"{count:,} correlations not used: {cause}") for cause, count in failures.most_common()),
+    ]
+
+
+def describe_windows(by_cause: Counter[str]) -> list[str]:
+    """The cause of a window that was read is empty."""
+    return [
+        _line("Windows", f"{by_cause['']:,} of {by_cause.total():,} read"),
+        *(_line("", f"{count:,} unusable: {cause}") for cause, count in by_cause.most_common() if cause),
     ]
 
 

@@ -1,6 +1,7 @@
 """The job that makes up a catalog."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from scrtdd_py._cli.flags import DEFAULT_EVENTS, DEFAULT_SEED
 from scrtdd_py._cli.outcome import Outcome
@@ -8,16 +9,26 @@ from scrtdd_py._cli.summary import describe_files
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._progress import report_progress
 from scrtdd_py._synthetic import catalog as synthetic_catalog
+from scrtdd_py._synthetic.archive import write_archive
 from scrtdd_py._synthetic.files import SYNTHETIC_FILES, write_synthetic
+
+_SWARM_EVENTS_A_DAY = 50
 
 
 def synthesize(arguments: Namespace) -> Outcome:
     OutputFolder(arguments.synthesize).check(SYNTHETIC_FILES)
     report_progress("Making up a catalog")
     seed = DEFAULT_SEED if arguments.seed is None else arguments.seed
-    synthetic = synthetic_catalog.synthesize(arguments.events or DEFAULT_EVENTS, seed)
+    count = arguments.events or DEFAULT_EVENTS
+    # An archive has a file for each channel and day, so its events come as a swarm.
+    days = -(-count // _SWARM_EVENTS_A_DAY) if arguments.waveforms else 365
+    synthetic = synthetic_catalog.synthesize(count, seed, days=days)
     report_progress("Writing")
     written = write_synthetic(synthetic, arguments.synthesize)
     catalog = synthetic.catalog
     made = f"Made up {len(catalog):,} events with {len(catalog.picks):,} picks"
+    if arguments.waveforms:
+        report_progress("Making up waveforms")
+        archive = Path(arguments.synthesize).expanduser() / "archive"
+        made += f", and {len(write_archive(synthetic, archive)):,} files of waveforms in {archive}/"
     return Outcome([made, *describe_files(written)])

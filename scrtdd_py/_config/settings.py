@@ -75,6 +75,12 @@ class Performance(Section):
     profile_time_alive_s: Number = key(
         "profileTimeAlive", 3600.0, "Seconds that an idle profile stays in memory. Negative: for ever."
     )
+    waveform_timeout_s: Number = key(
+        "waveformTimeout",
+        10.0,
+        "Seconds that the daemon spends on getting an origin's waveforms. It then goes on with what it has.",
+        gt=0,
+    )
     cache_waveforms: bool = key("cacheWaveforms", True, "Keep the reference catalog's waveforms on disk.")
     cache_directory: OptionalPath = key(
         "cacheDirectory", None, "Where they are kept. Within SeisComP, `@ROOTDIR@/var/lib/rtdd` if unset."

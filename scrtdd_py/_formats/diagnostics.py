@@ -8,12 +8,11 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, ClusterDiagnostics, DoubleDifferences, Relocation
+from scrtdd_py._formats.lags import LAGS_FILE, write_lags
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.pairs import pair_columns, paired_events, write_cluster
 from scrtdd_py._formats.table_writer import Cells, Fixed, write_table
 from scrtdd_py._formats.triplet_writer import write_relocation, write_triplet
-
-_XCORR_HEADER = "eventId1,eventId2,networkCode,stationCode,locationCode,phaseType,valid,coefficient,lag"
 
 
 class DiagnosticsFolder:
@@ -34,13 +33,13 @@ class DiagnosticsFolder:
         self._members[prefix] = paired_events(cluster.initial)
         self._log += [f"Cluster {cluster.number}: {len(self._members[prefix])} events", *cluster.log, ""]
 
-    def finish(self, relocation: Relocation, summary: Iterable[str]) -> None:
+    def finish(self, relocation: Relocation, summary: Iterable[str], settings_mark: str = "") -> None:
         """Write what needs the whole result. `summary` ends the log."""
         write_triplet(self._catalog, self._output, f"{self._folder}input-")
         write_relocation(relocation, self._output, self._folder)
         for prefix, events in self._members.items():
             write_relocation(_part(relocation, events), self._output, prefix)
-        self._write_lines(f"{self._folder}xcorr.csv", [_XCORR_HEADER])
+        write_lags(self._output.path(self._folder + LAGS_FILE), relocation.lags, self._catalog, settings_mark)
         self._write_lines(f"{self._folder}relocation.log", [*self._log, *summary])
 
     def _columns(self, rows: DoubleDifferences) -> dict[str, Cells]:

@@ -15,14 +15,14 @@ from scrtdd_py._formats.table_writer import Cells, write_table
 from scrtdd_py._formats.triplet_writer import write_triplet
 from scrtdd_py._text import FilePath
 
-_REQUIRED = (
+PAIR_COLUMNS = (
     Text("eventId1"),
     Text("eventId2"),
     Text("networkCode", blank=True),
     Text("stationCode"),
     Text("phaseType"),
 )
-_OPTIONAL = (Text("locationCode", blank=True),)
+OPTIONAL_PAIR_COLUMNS = (Text("locationCode", blank=True),)
 _OTHER_CATALOG = "Use the catalog that the pairs were made from, or make them again with --dump-clusters"
 
 
@@ -57,7 +57,7 @@ def pair_columns(pairs: PairedPhases, catalog: Catalog) -> dict[str, Cells]:
 
 
 def _read_file(path: FilePath, catalog: Catalog) -> PairedPhases:
-    table = read_table(path, required=_REQUIRED, optional=_OPTIONAL)
+    table = read_table(path, required=PAIR_COLUMNS, optional=OPTIONAL_PAIR_COLUMNS)
     if not len(table):
         raise InputError("there is no pair below the header", file=path, remedy="Leave this file out")
     first, second = (_events(table, column, catalog) for column in ("eventId1", "eventId2"))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,13 +40,18 @@ _Pieces: TypeAlias = list[NDArray[Any]]
 
 def write_table(path: FilePath, columns: Mapping[str, Cells]) -> None:
     """Write equally long columns as CSV in UTF-8, with quotes only where they are needed."""
+    with Path(path).open("wb") as file:
+        file.write(",".join(columns).encode() + b"\n")
+        write_rows(file, columns)
+
+
+def write_rows(file: BinaryIO, columns: Mapping[str, Cells]) -> None:
     lengths = {_length(cells) for cells in columns.values()}
     if len(lengths) != 1:
         raise ValueError(f"columns differ in length: {sorted(lengths)}")
     spellers = [_speller(cells) for cells in columns.values()]
     rows = lengths.pop()
-    with Path(path).open("wb") as file, ThreadPoolExecutor(_THREADS) as pool:
-        file.write(",".join(columns).encode() + b"\n")
+    with ThreadPoolExecutor(_THREADS) as pool:
         pending: deque[Future[NDArray[np.uint8]]] = deque()
         for start in range(0, rows, _CHUNK_ROWS):
             pending.append(pool.submit(_lines, spellers, slice(start, min(start + _CHUNK_ROWS, rows))))

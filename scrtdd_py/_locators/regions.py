@@ -1,5 +1,6 @@
 """Share a catalog's events out among the profiles' regions, and join the results again."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -52,6 +53,8 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
     largest = max(results, key=lambda result: int(result.events.relocated.sum()))
     return replace(
         largest,
+        differential_times_used=sum(result.differential_times_used for result in results),
+        correlation_failures=dict(sum((Counter(r.correlation_failures) for r in results), Counter[str]())),
         start=Catalog(catalog.events, picks, stations),
         catalog=Catalog(events, picks, stations),
         events=EventOutcomes.joined([result.events for result in results]).take(event_order),

@@ -59,7 +59,9 @@ class GrowingLocator(Locator):
         self._thread.start()
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
-        result = self._current.locate(catalog, constraints)
+        current = self._current
+        current._correlator = self._correlator
+        result = current.locate(catalog, constraints)
         fit = _well_observed(result, self.profile.system.event_filtering.min_phases)
         if constraints == UNCONSTRAINED and fit.any():
             with self._changed:

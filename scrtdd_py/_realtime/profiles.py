@@ -140,7 +140,8 @@ class Profiles:
         locator = LocatorPool.locator(pool, profile)
         if locator.reference is not None and len(locator.reference.picks):
             best = np.argmax(np.diff(locator.reference.pick_start), keepdims=True)
-            locator.locate(locator.reference.select(best), self._constraints)
+            event = locator.reference.select(best)
+            pool.with_waveforms(locator, event).locate(event, self._constraints)
 
     def _in_use(self, locator: Locator) -> Locator:
         name = locator.profile.name

@@ -11,7 +11,6 @@ from scrtdd_py._synthetic.scene import CRUST, hypocentres_km, network, places_at
 from scrtdd_py._traveltime import Layers, Paths
 
 _FIRST_DAY = np.datetime64("2024-01-01", "us")
-_YEAR_S = 365 * 86400
 # An S wave takes this much longer than a P wave, and its errors are that much larger.
 _S_FACTOR = 1.75
 _P_UNCERTAINTIES_S = np.array([0.02, 0.04, 0.08])
@@ -54,7 +53,7 @@ class Synthetic:
         return rays[:, 3].reshape(-1, 2) + np.outer(self.delay_s[:, station], [1, _S_FACTOR])
 
 
-def synthesize(count: int, seed: int, errors: Errors | None = None) -> Synthetic:
+def synthesize(count: int, seed: int, errors: Errors | None = None, *, days: int = 365) -> Synthetic:
     """Make a catalog of `count` events. One seed gives the same events and picks whatever the errors."""
     errors = errors or Errors()
     random = np.random.default_rng(seed)
@@ -62,7 +61,7 @@ def synthesize(count: int, seed: int, errors: Errors | None = None) -> Synthetic
     sources, receivers = places_at(source_km), Places.of_stations(stations)
     truth = Events(
         id=np.arange(1, count + 1).astype(str).astype(object),
-        time=add_seconds(np.full(count, _FIRST_DAY), np.sort(random.uniform(0, _YEAR_S, count))),
+        time=add_seconds(np.full(count, _FIRST_DAY), np.sort(random.uniform(0, days * 86400, count))),
         latitude=sources.latitude,
         longitude=sources.longitude,
         depth_km=sources.depth_km,

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Ints, Texts, Times, categories, seconds
-from scrtdd_py._catalog import Catalog, Relocation, Stations
+from scrtdd_py._catalog import Catalog, Lags, Relocation, Stations
 from scrtdd_py._formats.hypodd.weights import weight_of
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.table_writer import write_table
@@ -17,8 +17,9 @@ from scrtdd_py._formats.table_writer import write_table
 log = logging.getLogger(__name__)
 
 _STATIONS, _PHASES, _EVENTS, _RELOCATED = "station.dat", "phase.pha", "event.dat", "hypoDD.reloc"
+_DIFFERENCES = "dt.cc"
 _EVENT_NAMES, _STATION_NAMES = "event-ids.csv", "station-labels.csv"
-# Every file that may be written. The last three are written only where they apply.
+# Every file that may be written without waveforms. The last three are written only where they apply.
 HYPODD_FILES = (_STATIONS, _PHASES, _EVENTS, _RELOCATED, _EVENT_NAMES, _STATION_NAMES)
 
 _FITTING_ID = re.compile(r"0|[1-9][0-9]{0,8}")
@@ -26,10 +27,11 @@ _FITTING_LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,6}")
 # hypoDD times every pick as a first arrival, which reflections and depth phases are not.
 _FIRST_ARRIVAL = re.compile(r"[PS][gnb*1]?")
 _METRES_PER_DEGREE = 111_195.0
+_ROWS_AT_ONCE = 100_000
 
 
 def write_hypodd(source: Catalog | Relocation, output: OutputFolder, prefix: str = "") -> None:
-    """Write station.dat, phase.pha and event.dat, and for a relocation hypoDD.reloc too.
+    """Write station.dat, phase.pha and event.dat, and for a relocation hypoDD.reloc and any dt.cc.
 
     IDs and labels that hypoDD cannot hold are replaced, and a CSV file leads back to them.
     """
@@ -44,6 +46,8 @@ def write_hypodd(source: Catalog | Relocation, output: OutputFolder, prefix: str
     }
     if isinstance(source, Relocation):
         files[_RELOCATED] = _relocated_lines(source, ids, wave)
+        if source.lags is not None:
+            files[_DIFFERENCES] = _difference_lines(source, source.lags, ids, labels)
     for name, lines in files.items():
         with output.path(prefix + name).open("w", encoding="ascii", newline="\n") as file:
             file.writelines(lines)
@@ -152,6 +156,27 @@ def _phase_lines(catalog: Catalog, ids: Texts, labels: Texts, wave: Texts) -> It
 def _event_lines(catalog: Catalog, ids: Texts) -> Iterator[str]:
     for time, rest in zip(_origin_times(catalog).tolist(), _hypocentres(catalog, ids), strict=True):
         yield f"{time.year:04}{time:%m%d  %H%M%S}{time.microsecond // 10_000:02} {rest}"
+
+
+def _difference_lines(relocation: Relocation, lags: Lags, ids: Texts, labels: Texts) -> Iterator[str]:
+    """Travel times count from the origin times in event.dat, so no pair needs a correction."""
+    lags = lags.take(lags.reason == "")
+    names, index = categories(lags.phase)
+    wave = np.array([name[0] if _FIRST_ARRIVAL.fullmatch(name) else "" for name in names], object)[index]
+    later_s = seconds(_origin_times(relocation.catalog) - relocation.start.events.time)
+    first, second = np.sort([lags.first_event, lags.second_event], axis=0)
+    difference_s = lags.difference_s - later_s[lags.first_event] + later_s[lags.second_event]
+    difference_s[first != lags.first_event] *= -1
+    columns = first, second, labels[lags.station], difference_s, np.abs(lags.coefficient) * lags.trust, wave
+    order, pair = np.lexsort((second, first)), None
+    order = order[wave[order] != ""]
+    for start in range(0, len(order), _ROWS_AT_ONCE):
+        rows = (column[order[start : start + _ROWS_AT_ONCE]].tolist() for column in columns)
+        for one, other, label, time_s, weight, name in zip(*rows, strict=True):
+            if pair != (one, other):
+                pair = one, other
+                yield f"# {ids[one]:>9} {ids[other]:>9} 0.0\n"
+            yield f"{label:<7} {time_s:10.5f} {weight:6.4f} {name}\n"
 
 
 def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterator[str]:
