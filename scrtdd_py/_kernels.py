@@ -76,6 +76,10 @@ def in_parallel(
         other.result()
 
 
+def thread_count() -> int:
+    return _threads.get()
+
+
 @contextmanager
 def using_threads(count: int | None) -> Iterator[None]:
     """Limit the kernels to this many threads; None leaves the limit as it is."""

@@ -20,12 +20,16 @@ from scrtdd_py._dd.pick_weights import closeness_of, relative_weights, trust_per
 from scrtdd_py._dd.reference import Reference
 from scrtdd_py._dd.search import Rules
 from scrtdd_py._dd.state import State
+from scrtdd_py._dd.system import Equations
+from scrtdd_py._dd.uncertainty import covariances, spacing_km
 
 # The first searches reach this many times as far as the profile's, since the start may be far off.
 _FIRST_REACH = 3.0
 _FIRST_NEIGHBOURS = 30
 # Steps below these shares of a standard error end the rough fits, and the last.
 _ROUGH, _SETTLED = 0.7, 0.1
+# E[(w·r)²] / E[w] for weights that have the right scale: (ν + 1) / (ν + 3).
+_USUAL_PULL = 2 / 3
 # This many correlations of a ray tell its noise, which is never taken to be below the least.
 _TELLING_ROWS, _LEAST_SPREAD_S = 3, 1e-4
 
@@ -41,6 +45,7 @@ class Anchored:
     used: Flags
     # How many correlations each event has.
     correlations: Ints
+    covariance: Floats
 
 
 # Measures the rows of these pairs.
@@ -75,12 +80,22 @@ def anchor(
         terms = _terms(state, pairs, reference)
         fit = fit_events(state, terms, settled, fixed_depth=fixed_depth)
         state = fit.state
-    weights = relative_weights(fit.weight, reference.usual_weights)
+    weights, used = relative_weights(fit.weight, reference.usual_weights), fit.weight > 0
     lags = correlate(state, pairs) if correlate else RowLags.none(pairs.row_count)
     if lags.coefficient.any():
         terms = _with_correlations(terms, state, pairs, lags, reference)
-        state = fit_events(state, terms, _SETTLED, fixed_depth=fixed_depth).state
-    return Anchored(state, pairs, weights, fit.weight > 0, correlation_counts(state, pairs, lags))
+        fit = fit_events(state, terms, _SETTLED, fixed_depth=fixed_depth)
+        state = fit.state
+    corrected_s = state.residual_s - terms.correction_s
+    equations = Equations(state.rays, state.partials, corrected_s, (), fit.weight, corrected_s)
+    spacing = spacing_from(state, pairs, reference)
+    covariance = covariances(equations, spacing, _USUAL_PULL * fit.weight, fixed_depth=fixed_depth)
+    return Anchored(state, pairs, weights, used, correlation_counts(state, pairs, lags), covariance)
+
+
+def spacing_from(state: State, pairs: Pairs, reference: Reference) -> Floats:
+    distance_km = pairs.distance_km(state.places, reference.neighbourhood.places)
+    return spacing_km(pairs.events[:, 0], distance_km, pairs.event_count)
 
 
 def correlation_counts(state: State, pairs: Pairs, lags: RowLags) -> Ints:
@@ -112,7 +127,7 @@ def _with_correlations(
     return Terms(
         np.where(better, correction_s, terms.correction_s),
         np.where(better, variance, terms.variance),
-        np.where(better, 1, terms.share),
+        np.where(better, state.rays.columns.draws, terms.share),
     )
 
 
@@ -128,7 +143,7 @@ def _terms(state: State, pairs: Pairs, reference: Reference) -> Terms:
     return Terms(
         correction_s=mean_by(own, reference.residual_s[other], weight, len(rays)),
         variance=station_factor * reference.class_variance(rays.columns.noise_class),
-        share=support * trust_per_support(support, expected),
+        share=support * trust_per_support(support, expected) * rays.columns.draws,
     )
 
 

@@ -24,7 +24,8 @@ class Classic:
         self._solver, self._pick_weight = solver, class_weights(rays, solver)
         gain = 1 + (solver.xcorr_weight_scaler - 1) * correlations.coefficient
         pick_rows, correlation_rows = (
-            self._pick_weight[pairs.rays].mean(0) for pairs in (picks, correlations.pairs)
+            self._pick_weight[pairs.rays].mean(0) * np.sqrt(rays.columns.draws[pairs.rays].prod(0))
+            for pairs in (picks, correlations.pairs)
         )
         if len(gain):
             # A correlation takes the place of the difference of its two picks.

@@ -25,7 +25,11 @@ class CorrelationWeights:
         self._noise = NoiseModel(noise_class, self._distance_km(start), key, residual_s)
         # The rows of one ray share its waveform's errors, so n of them count as √n.
         rows_of_ray = np.bincount(pairs.rays.ravel(), minlength=len(rays))
-        self._share = correlations.trust / np.sqrt(rows_of_ray[pairs.rays].mean(0))
+        self._share = (
+            correlations.trust
+            * rays.columns.draws[pairs.rays].prod(0)
+            / np.sqrt(rows_of_ray[pairs.rays].mean(0))
+        )
 
     def differences(self, state: State) -> Differences:
         squared = self._rows.residual_s(state.residual_s) ** 2

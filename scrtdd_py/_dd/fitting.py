@@ -32,7 +32,6 @@ class Fit(NamedTuple):
     state: State
     # Each ray's inverse variance, lowered if it is an outlier.
     weight: Floats
-    covariance: Floats
 
 
 def fit_events(state: State, terms: Terms, settled: float, *, fixed_depth: bool = False) -> Fit:
@@ -56,15 +55,14 @@ def fit_events(state: State, terms: Terms, settled: float, *, fixed_depth: bool 
         _weigh(start, state.residual_s, terms, sums)
         blocks, gradient = np.tile(np.diag(damping), (count, 1, 1)), damping * target
         event_blocks(0, count, start, state.partials, sums, blocks, gradient)
-        covariance = invert_blocks(blocks)
-        step, size = steps.restrain(apply_blocks(covariance, gradient), state, blocks)
+        step, size = steps.restrain(apply_blocks(invert_blocks(blocks), gradient), state, blocks)
         moving &= size > settled
         if number == _MOST_STEPS or not moving.any():
             break
         step[~moving] = 0
         step[:, 2] *= not fixed_depth
         state, target = state.stepped(step), target - step
-    return Fit(state, sums[:, 0], covariance)
+    return Fit(state, sums[:, 0])
 
 
 def misfits(state: State, terms: Terms) -> Floats:

@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints
+from scrtdd_py._catalog.checks import SampledRows
 from scrtdd_py._dd.pairs import Pairs, connected_events
+from scrtdd_py._dd.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,26 @@ class Observations:
         touched = np.zeros(ray_count, bool)
         touched[self.picks.rays] = touched[self.correlations.pairs.rays] = True
         return touched
+
+    def sampled_residuals_s(self, state: State, stride: int) -> Floats:
+        """Return the residuals of every `stride`-th row: the picks' and then the correlations'."""
+        residual_s = np.subtract(*state.residual_s[self._sample(stride)])
+        residual_s[len(self.picks.rays[0, ::stride]) :] += self.correlations.lag_s[::stride]
+        return np.asarray(residual_s)
+
+    def sampled(self, start: State, final: State, stride: int) -> SampledRows:
+        first, second = start.rays.columns.event[self._sample(stride)]
+        coefficient = self.correlations.coefficient[::stride]
+        return SampledRows(
+            start_residual_s=self.sampled_residuals_s(start, stride),
+            final_residual_s=self.sampled_residuals_s(final, stride),
+            start_distance_km=start.places.distance_km(start.places, first, second),
+            final_distance_km=final.places.distance_km(final.places, first, second),
+            coefficient=np.concatenate([np.full(len(first) - len(coefficient), np.nan), coefficient]),
+        )
+
+    def _sample(self, stride: int) -> Ints:
+        return np.hstack([pairs.rays[:, ::stride] for pairs in (self.picks, self.correlations.pairs)])
 
     def among(self, events: Ints, ray_start: Ints) -> Self:
         """Return the rows of whole clusters, numbered as in `Rays.of_events(events)`; `events` ascend."""

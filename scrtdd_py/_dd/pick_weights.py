@@ -58,8 +58,8 @@ class PickWeights:
         support = self._judge(state, closeness)
         neighbours = sum_by(pairs.events.ravel(), np.repeat(closeness, 2), pairs.event_count)
         expected = usual_weights(rays, self.noise.variance)[rays.wave] * rays.per_ray(neighbours)
-        share = self.weight * np.sqrt(trust_per_support(support, expected))
-        self._carried = share**2 * support / self.weight
+        trust = trust_per_support(support, expected)
+        share, self._carried = self.weight * np.sqrt(trust), self.weight * trust * support
         row_weight = np.empty(pairs.row_count, np.float32)
         in_parallel(factored_weights, len(pairs), pairs.row_count, pairs.rows, closeness, share, row_weight)
         return Differences(pairs, row_weight)
@@ -78,7 +78,7 @@ class PickWeights:
         mean_variance = _MEAN_VARIANCE_FACTOR * closeness.sum() / max(len(closeness), 1) / (support + 1e-300)
         squared = local_s**2
         self.noise.update(squared, mean_variance, 1 - np.minimum(self._leverage, _MOST_LEVERAGE))
-        self.weight = student_weights(squared, self.noise.variance, mean_variance)
+        self.weight = student_weights(squared, self.noise.variance, mean_variance) * self._rays.columns.draws
         return support
 
     def _local_residuals(self, state: State, closeness: Floats) -> tuple[Floats, Floats]:

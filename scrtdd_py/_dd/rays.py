@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints, offsets, ranges
-from scrtdd_py._catalog.columns import Columns, required
+from scrtdd_py._arrays import Flags, Floats, Ints, Singles, offsets, ranges
+from scrtdd_py._catalog.columns import Columns, optional, required
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._traveltime import Paths, TravelTimes
 
@@ -25,6 +25,8 @@ class RayColumns(Columns):
     noise_class: Ints = required(np.int32)
     # Row in the catalog's picks, or -1 for a ray that only correlations need.
     pick: Ints = required(np.int64)
+    # How often a bootstrap has drawn the ray.
+    draws: Singles = optional(np.float32, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,15 @@ class Rays:
 
     def where(self, kept: Flags) -> "Rays":
         return self if kept.all() else replace(self, columns=self.columns.take(kept))
+
+    def resampled(self, seed: int) -> "Rays":
+        """Draw each event's rays with replacement."""
+        event = self.columns.event
+        drawn = np.random.default_rng(seed).integers(self.start[event], self.start[event + 1])
+        return replace(
+            self,
+            columns=replace(self.columns, draws=np.bincount(drawn, minlength=len(self)).astype(np.float32)),
+        )
 
     def per_ray(self, per_event: Floats) -> Floats:
         return per_event[self.columns.event]

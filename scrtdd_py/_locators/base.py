@@ -26,6 +26,8 @@ class Capabilities:
     per_event: bool = True
     # Whether it can refine differential times with waveforms.
     correlates: bool = False
+    # Whether it takes part in a bootstrap.
+    resamples: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,13 @@ class Constraints:
     # Picks farther from the starting epicentre are not used.
     max_distance_km: float | None = None
     ignore_start: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampled(Constraints):
+    """One run of a bootstrap: each event's picks are drawn with replacement."""
+
+    seed: int
 
 
 UNCONSTRAINED = Constraints()

@@ -7,6 +7,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, ranks
 from scrtdd_py._catalog import ClusterDiagnostics, DoubleDifferences
+from scrtdd_py._catalog.checks import Checks, Convergence, SampledRows
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.adaptive import Adaptive
@@ -19,7 +20,8 @@ from scrtdd_py._dd.reference import Reference
 from scrtdd_py._dd.selection import Unused
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import double_differences
-from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger
+from scrtdd_py._dd.uncertainty import covariances, held_out_errors_s, neighbour_counts, spacing_km
+from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger, Ties
 from scrtdd_py._progress import report_progress
 
 _log = logging.getLogger(__name__)
@@ -27,7 +29,7 @@ _log = logging.getLogger(__name__)
 # A smaller cluster says too little about its own noise, and is solved together with other small ones.
 _SMALL_CLUSTER = 100
 _BATCH_EVENTS = 5000
-_SAMPLED_ROWS = 200_000
+_SAMPLED_ROWS = 50_000
 
 Diagnostics = Callable[[ClusterDiagnostics], None]
 
@@ -51,7 +53,11 @@ class ClusterSolver:
             self._cluster_of[events] = number
         rows = observations.picks.row_count + observations.correlations.pairs.row_count
         self._stride = rows // _SAMPLED_ROWS + 1
-        self._samples_s: list[Floats] = []
+        self._rows, self._convergence, self._held_out_s = (
+            [SampledRows.empty()],
+            [Convergence.empty()],
+            [np.empty((2, 0))],
+        )
         # Of each batch: its events, their places, and the columns that a Reference takes.
         self._solved: list[tuple[Ints, Places, Floats]] = []
         self._events_done = 0
@@ -75,10 +81,11 @@ class ClusterSolver:
 
         self._ledger.record_anchored(result, self._cluster_of[solved])
 
-    @property
-    def sample_s(self) -> Floats:
-        """The sizes of some double differences, before (row 0) and after (row 1)."""
-        return np.hstack([np.empty((2, 0)), *self._samples_s])
+    def checks(self) -> Checks:
+        errors_s = np.abs(np.hstack(self._held_out_s))
+        before_s, after_s = np.median(errors_s, axis=1).tolist() if errors_s.size else (np.nan, np.nan)
+        rows, convergence = SampledRows.joined(self._rows), Convergence.joined(self._convergence)
+        return Checks(rows=rows, convergence=convergence, start_held_out_s=before_s, final_held_out_s=after_s)
 
     def _batches(self) -> Iterator[list[int]]:
         alone = 0 if self._profile.solver.weighting == "classic" else _SMALL_CLUSTER
@@ -113,22 +120,41 @@ class ClusterSolver:
         adaptive = Adaptive(start, observations, cluster) if solver.weighting == "adaptive" else None
         weighting = adaptive or Classic(start.rays, observations, solver)
         name = f"Cluster {batch[0]}" if len(batch) == 1 else f"Clusters {batch[0]} to {batch[-1]}"
-        lines = []
+        lines, history = [], []
         for iteration in iterate(start, weighting, solver):
             done = self._events_done + len(events) * iteration.number / solver.iterations
             report_progress(f"Solving {name.lower()}", done / np.count_nonzero(self._cluster_of))
-            if self._diagnostics or _log.isEnabledFor(logging.INFO):
-                lines.append(f"{name}, {self._describe(iteration)}")
-                _log.info("%s", lines[-1])
+            step_km = np.median(np.linalg.norm(iteration.step[:, :3], axis=1))
+            difference_s = np.median(np.abs(observations.sampled_residuals_s(iteration.state, self._stride)))
+            history.append((step_km, difference_s))
+            lines.append(
+                f"{name}, iteration {iteration.number}: median step {1000 * step_km:.1f} m, "
+                f"median double difference {1000 * difference_s:.2f} ms"
+            )
+            _log.info("%s", lines[-1])
             if not iteration.number:
-                start_sample_s = self._sample_s(iteration)
                 initial = double_differences(catalog, observations, iteration) if self._diagnostics else None
 
         state, weight = iteration.state, weighting.pick_weights()
         unused = np.where(iteration.used, 0, Unused.OUTLIER)
         unused[~observations.touched(len(unused))] = Unused.NOT_SHARED_WITH_A_NEIGHBOUR
-        self._ledger.record(state, unused, weight, cluster, 1 if adaptive else weight)
-        self._samples_s.append(np.array([start_sample_s, self._sample_s(iteration)]))
+        self._ledger.record(
+            state, unused, weight, _ties(iteration, observations, cluster), 1 if adaptive else weight
+        )
+        given = (
+            start if self._start.places is self._ledger.start.places else self._ledger.start.of_events(events)
+        )
+        self._rows.append(observations.sampled(given, state, self._stride))
+        self._held_out_s.append(
+            held_out_errors_s(iteration.equations, given.residual_s, iteration.system.diagonal)
+        )
+        steps_km, differences_s = np.transpose(history)
+        numbers = np.full(len(history), batch[0]), np.arange(len(history))
+        self._convergence.append(
+            Convergence(
+                cluster=numbers[0], iteration=numbers[1], step_km=steps_km, double_difference_s=differences_s
+            )
+        )
         if adaptive:
             columns = np.array([state.residual_s, adaptive.picks.weight, adaptive.picks.noise.variance])
             self._solved.append((events, state.places, columns))
@@ -144,20 +170,13 @@ class ClusterSolver:
             before, after = initial.take(cluster == number), final.take(cluster == number)
             self._diagnostics(ClusterDiagnostics(number=number, initial=before, final=after, log=tuple(log)))
 
-    def _sample_s(self, iteration: Iteration) -> Floats:
-        residual_s, every = iteration.state.residual_s, slice(None, None, self._stride)
-        parts = [
-            np.subtract(*residual_s[rows.pairs.rays[:, every]])
-            + (rows.lag_s[every] if len(rows.lag_s) else 0)
-            for rows in iteration.equations.differences
-        ]
-        sizes_s: Floats = np.abs(np.concatenate(parts))
-        return sizes_s
 
-    def _describe(self, iteration: Iteration) -> str:
-        picked_s = iteration.state.residual_s[iteration.state.rays.picked]
-        return (
-            f"iteration {iteration.number}: "
-            f"median step {1000 * np.median(np.linalg.norm(iteration.step[:, :3], axis=1)):.1f} m, "
-            f"median double difference {1000 * np.median(self._sample_s(iteration)):.2f} ms"
-        ) + (f", absolute RMS {1000 * np.sqrt(np.mean(picked_s**2)):.1f} ms" if len(picked_s) else "")
+def _ties(iteration: Iteration, observations: Observations, cluster: Ints) -> Ties:
+    kinds, places = (observations.picks, observations.correlations.pairs), iteration.state.places
+    events = np.concatenate([pairs.events.ravel() for pairs in kinds])
+    distance_km = np.repeat(np.concatenate([pairs.distance_km(places) for pairs in kinds]), 2)
+    covariance = covariances(iteration.equations, spacing_km(events, distance_km, len(cluster)))
+    correlations = np.bincount(
+        iteration.state.rays.columns.event[kinds[1].rays].ravel(), minlength=len(cluster)
+    )
+    return Ties(cluster, neighbour_counts(*kinds), correlations, covariance)

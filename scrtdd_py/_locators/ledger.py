@@ -1,20 +1,24 @@
 """Keep account of every event and pick while a locator works on parts of a catalog."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, Texts, add_seconds, sum_by
 from scrtdd_py._catalog import Catalog, EventOutcomes, PairedPhases, PickOutcomes, Relocation
+from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.anchored import Anchored
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
-from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
+from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Resampled
 from scrtdd_py._traveltime import TravelTimes
 from scrtdd_py._traveltime.bearings import bearings
 
@@ -36,6 +40,28 @@ _PICK_WARNINGS = {
 }
 
 
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep a repeated solve from repeating its warnings about events and picks."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+class Ties(NamedTuple):
+    """How each event hangs together with the others."""
+
+    cluster: Ints
+    neighbours: Ints
+    correlations: Ints
+    covariance: Floats
+
+
 class Ledger:
     """Starts with every event unmoved. `start` holds the picks that can be used, traced once."""
 
@@ -49,6 +75,8 @@ class Ledger:
     ) -> None:
         self.catalog, self._method_id = catalog, profile.method_id
         rays, self._unused = select_rays(catalog, profile, correlated)
+        if isinstance(constraints, Resampled):
+            rays = rays.resampled(constraints.seed)
         if constraints.max_distance_km is not None:
             far = bearings(rays.sources, rays.stations, rays.paths)[:, 3] > constraints.max_distance_km
             self._unused[rays.columns.pick[far & rays.picked]] = Unused.BEYOND_THE_DISTANCE_LIMIT
@@ -71,7 +99,10 @@ class Ledger:
 
         events = catalog.events
         self._origins = np.array([events.latitude, events.longitude, events.depth_km, np.zeros(len(events))])
-        self._cluster = np.zeros(len(catalog), np.int32)
+        self._cluster, self._neighbours, self._correlations = (
+            np.zeros(len(catalog), np.int32) for _ in range(3)
+        )
+        self._covariance = np.full((len(catalog), 4, 4), np.nan)
         self._rms_s = np.full((2, len(catalog)), np.nan)
         self._weight, self._start_s, self._final_s = np.full((3, len(catalog.picks)), np.nan)
         picked = self.start.rays.picked
@@ -94,7 +125,7 @@ class Ledger:
         self._reason[events] = reason
 
     def record(
-        self, state: State, unused: Ints, weight: Floats, cluster: Ints, rms_weight: Floats | float = 1
+        self, state: State, unused: Ints, weight: Floats, ties: Ties, rms_weight: Floats | float = 1
     ) -> None:
         """Note the events of `state` as relocated, except for any of which no ray was used.
 
@@ -105,7 +136,12 @@ class Ledger:
         self._reason[rays.events] = np.where(moved, "", "every pick was an outlier")
         events, places = rays.events[moved], state.places
         origins = np.array([places.latitude, places.longitude, places.depth_km, state.delay_s])
-        self._origins[:, events], self._cluster[events] = origins[:, moved], cluster[moved]
+        self._origins[:, events], self._cluster[events] = origins[:, moved], ties.cluster[moved]
+        self._neighbours[events], self._correlations[events] = (
+            ties.neighbours[moved],
+            ties.correlations[moved],
+        )
+        self._covariance[events] = ties.covariance[moved]
 
         kept = moved[columns.event] & rays.picked
         picks, event = columns.pick[kept], columns.event[kept]
@@ -119,7 +155,9 @@ class Ledger:
 
     def record_anchored(self, result: Anchored, cluster_of_reference: Ints | None = None) -> None:
         """Note the events that found neighbours. Each joins the cluster of its first one."""
-        found, first_pair = np.unique(result.pairs.events[:, 0], return_index=True)
+        found, first_pair, neighbours = np.unique(
+            result.pairs.events[:, 0], return_index=True, return_counts=True
+        )
         paired = np.bincount(result.pairs.rays[0], minlength=len(result.used)) > 0
         unused = np.where(
             result.used, 0, np.where(paired, Unused.OUTLIER, Unused.NOT_SHARED_WITH_A_NEIGHBOUR)
@@ -128,15 +166,13 @@ class Ledger:
         if cluster_of_reference is not None:
             cluster = cluster_of_reference[result.pairs.events[first_pair, 1]]
         rows = result.state.rays.rows_of(found)
-        self.record(result.state.of_events(found), unused[rows], result.pick_weights[rows], cluster)
+        ties = Ties(cluster, neighbours, result.correlations[found], result.covariance[found])
+        self.record(result.state.of_events(found), unused[rows], result.pick_weights[rows], ties)
 
-    def close(
-        self, before_s: Floats, after_s: Floats, start: Catalog | None = None, *, depth_fixed: bool = False
-    ) -> Relocation:
+    def close(self, checks: Checks, start: Catalog | None = None, *, depth_fixed: bool = False) -> Relocation:
         """Return the result, and warn of what the user may want to mend.
 
-        `before_s` and `after_s` are the sizes of some double differences. `start` is the
-        catalog as it was given, if the locator set out from other places.
+        `start` is the catalog as it was given, if the locator set out from other places.
         """
         start, relocated = start or self.catalog, self._reason == ""
         *place, delay_s = self._origins
@@ -144,9 +180,8 @@ class Ledger:
         new["time"] = add_seconds(self.catalog.events.time, delay_s)
         origins = {name: np.where(relocated, new[name], getattr(start.events, name)) for name in new}
         events = replace(start.events, **origins)
-        double_difference_s = [
-            float(np.median(sizes_s)) if len(sizes_s) else np.nan for sizes_s in (before_s, after_s)
-        ]
+        sampled_s = checks.rows.start_residual_s, checks.rows.final_residual_s
+        double_difference_s = [float(np.median(np.abs(part))) if len(part) else np.nan for part in sampled_s]
         warn_of_unused(start, self._unused, self._reason)
         return Relocation(
             start=start,
@@ -156,11 +191,14 @@ class Ledger:
                 depth_fixed=relocated & depth_fixed,
                 reason=self._reason,
                 cluster=self._cluster,
+                neighbours=self._neighbours,
+                correlations=self._correlations,
                 start_rms_s=self._rms_s[0],
                 final_rms_s=self._rms_s[1],
                 method_id=np.full(len(start), self._method_id, object),
                 earth_model_id=np.full(len(start), self.start.travel_times.name, object),
-            ),
+            ).with_covariance(self._covariance),
+            checks=checks,
             picks=PickOutcomes(
                 used=self._unused == 0,
                 reason=Unused.describe(self._unused),
@@ -175,6 +213,8 @@ class Ledger:
 
 def warn_of_unused(catalog: Catalog, unused: Ints, reasons: Texts) -> None:
     """Warn once for each fault among the picks' `Unused` codes, and each reason why events stayed."""
+    if _quiet.get():
+        return
     events, picks, stations = catalog.events, catalog.picks, catalog.stations
 
     for reason, text in _PICK_WARNINGS.items():

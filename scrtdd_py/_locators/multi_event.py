@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats
+from scrtdd_py._arrays import Flags
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Lags, PairedPhases, Relocation
+from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.correlations import correlations_from, with_usual_sign
 from scrtdd_py._dd.neighbours import Neighbourhood
@@ -28,7 +29,7 @@ _FAR_OFF_KM = 1.0
 
 
 class MultiEvent(Locator):
-    capabilities = Capabilities(distance_cutoff=True, per_event=False, correlates=True)
+    capabilities = Capabilities(distance_cutoff=True, per_event=False, correlates=True, resamples=True)
 
     def locate(
         self,
@@ -45,7 +46,7 @@ class MultiEvent(Locator):
         `diagnostics` is called for each solved cluster.
         """
         run = _Run(self, catalog, constraints, pairs, fixed)
-        problem, lags, first = run.pose(differential_times), None, None
+        problem, lags = run.pose(differential_times), None
         if self._correlator:
             # Picks alone place the events well enough to tell which are worth correlating.
             first = run.solve_from_afar(problem) if run.is_adaptive else None
@@ -54,7 +55,7 @@ class MultiEvent(Locator):
         if diagnostics and run.is_adaptive:
             # Only now is it known which solve is the last. Repeating it costs less than writing its rows.
             run.solve(solved.problem, diagnostics)
-        result = solved.ledger.close((first or solved).before_s, solved.after_s)
+        result = solved.ledger.close(solved.checks)
         used = solved.problem.observations.correlations.pairs.row_count
         failures = {} if lags is None else dict(Counter(lags.reason[lags.reason != ""].tolist()))
         return replace(result, lags=lags, differential_times_used=used, correlation_failures=failures)
@@ -81,9 +82,7 @@ class _Problem:
 class _Solved:
     problem: _Problem
     ledger: Ledger
-    # The sizes of some double differences.
-    before_s: Floats
-    after_s: Floats
+    checks: Checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +131,7 @@ class _Run:
         solver.solve_all()
         if self.listed is None:
             solver.pull_in_strays()
-        before_s, after_s = solver.sample_s
-        return _Solved(problem, ledger, before_s, after_s)
+        return _Solved(problem, ledger, solver.checks())
 
     def solve_from_afar(self, problem: _Problem) -> _Solved:
         """Solve, and do so again with new neighbours if the start was too far off to choose them by."""
@@ -148,7 +146,7 @@ class _Run:
             problem = replace(
                 problem, start=start, observations=replace(problem.observations, picks=self._pairs(start))
             )
-            solved = replace(self.solve(problem), before_s=solved.before_s)
+            solved = self.solve(problem)
         return solved
 
     def _ledger(self, correlated: PairedPhases | None) -> Ledger:

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, Texts
+from scrtdd_py._arrays import Ints, Texts
 from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._catalog.checks import Checks, SampledRows
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.anchored import Anchored, Correlate, anchor
 from scrtdd_py._dd.anchored_classic import anchor_classic
@@ -26,7 +27,12 @@ _BATCH_EVENTS = 2000
 
 class SingleEvent(Locator):
     capabilities = Capabilities(
-        fixed_depth=True, distance_cutoff=True, needs_start=False, needs_reference=True, correlates=True
+        fixed_depth=True,
+        distance_cutoff=True,
+        needs_start=False,
+        needs_reference=True,
+        correlates=True,
+        resamples=True,
     )
 
     def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
@@ -47,18 +53,18 @@ class SingleEvent(Locator):
         )
         start = replace(ledger.start, rays=self._reference.with_same_keys(ledger.start.rays, match))
 
-        samples_s, failures, correlations = [], _Failures(len(catalog)), np.zeros(len(catalog), int)
+        samples, failures = [], _Failures(len(catalog))
         correlate = partial(self._correlate, catalog, failures) if self._correlator else None
         for first in range(0, len(catalog), _BATCH_EVENTS):
             report_progress("Relocating", first / len(catalog))
             batch = start.of_events(np.arange(first, min(first + _BATCH_EVENTS, len(catalog))))
             result = self._anchor(batch, fixed_depth, correlate)
-            correlations[batch.rays.events] = result.correlations
             ledger.record_anchored(result)
-            samples_s.append(self._sample_s(batch, result))
-        before_s, after_s = np.hstack(samples_s)
-        relocation = ledger.close(before_s, after_s, start=given, depth_fixed=fixed_depth)
-        return failures.noted_in(relocation, correlations) if correlate else relocation
+            samples.append(self._sample(batch, result))
+        relocation = ledger.close(
+            Checks(rows=SampledRows.joined(samples)), start=given, depth_fixed=fixed_depth
+        )
+        return failures.noted_in(relocation) if correlate else relocation
 
     def _anchor(self, start: State, fixed_depth: bool, correlate: Correlate | None) -> Anchored:
         solver, selection = self.profile.solver, self.profile.system.pair_selection.single_event
@@ -74,11 +80,15 @@ class SingleEvent(Locator):
         failures.add(state.rays.events[state.rays.columns.event[pairs.rays[0]]], reason)
         return lags
 
-    def _sample_s(self, start: State, result: Anchored) -> Floats:
-        own, other = result.pairs.rays[:, ::10]
-        residuals_s = np.array([start.residual_s[own], result.state.residual_s[own]])
-        sizes_s: Floats = np.abs(residuals_s - self._reference.fixed.residual_s[other])
-        return sizes_s
+    def _sample(self, start: State, result: Anchored) -> SampledRows:
+        fixed, final, (own, other) = self._reference.fixed, result.state, result.pairs.rays[:, ::10]
+        places, events = fixed.neighbourhood.places, fixed.neighbourhood.rays.columns.event[other]
+        return SampledRows(
+            start_residual_s=start.residual_s[own] - fixed.residual_s[other],
+            final_residual_s=final.residual_s[own] - fixed.residual_s[other],
+            start_distance_km=start.places.distance_km(places, start.rays.columns.event[own], events),
+            final_distance_km=final.places.distance_km(places, start.rays.columns.event[own], events),
+        )
 
 
 class _Failures:
@@ -91,8 +101,8 @@ class _Failures:
         for number, cause in zip(event[reason != ""].tolist(), reason[reason != ""], strict=True):
             self._counts[number][cause] += 1
 
-    def noted_in(self, relocation: Relocation, correlations: Ints) -> Relocation:
-        texts = []
+    def noted_in(self, relocation: Relocation) -> Relocation:
+        texts, correlations = [], relocation.events.correlations
         for count, failed in zip(correlations.tolist(), self._counts, strict=True):
             causes = ", ".join(f"{number} {cause}" for cause, number in failed.most_common())
             basis = f"picks and {count} correlations" if count else "picks only"

@@ -32,10 +32,6 @@ _SAME_S, _SAME_KM = 1.0, 20.0
 _MOST_EVENTS, _MOST_WAITING = 100_000, 2000
 # The pause between refreshes, in seconds and as a multiple of the last one's duration.
 _LEAST_PAUSE_S, _PAUSE_FACTOR = 1.0, 4.0
-_THREAD = "growth"
-
-# A refresh would repeat, for every waiting event, what was said when that arrived.
-logging.getLogger(ledger.__name__).addFilter(lambda record: record.threadName != _THREAD)
 
 
 class GrowingLocator(Locator):
@@ -55,7 +51,7 @@ class GrowingLocator(Locator):
         self._joined: Flags = stored[1] if stored else np.zeros(0, bool)
         if self._joined.any():
             self._current = self._locator_with(self._grown.select(self._joined))
-        self._thread = threading.Thread(target=self._work, name=_THREAD, daemon=True)
+        self._thread = threading.Thread(target=self._work, name="growth", daemon=True)
         self._thread.start()
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
@@ -134,7 +130,7 @@ class GrowingLocator(Locator):
                 self._changed.wait_for(lambda: self._closed, pause_s)
             started = time.monotonic()
             try:
-                with using_threads(1):
+                with using_threads(1), ledger.quietly():
                     self.refresh()
             except Exception as error:
                 cause = error if isinstance(error, ScrtddError) else repr(error)
