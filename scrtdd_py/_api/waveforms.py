@@ -84,7 +84,7 @@ class WaveformAccess:
         memory = self._memories.setdefault(profile.name, WindowMemory()) if remember else None
         budget_s = self.settings.performance.waveform_timeout_s if self.hurried else None
         waveforms = open_waveforms(self.source, keys.filtering, orientations, budget_s, memory)
-        store = self.lag_file and LagFile(self.lag_file, keys, grows=self.has_source)
+        store = LagFile(self.lag_file, keys, grows=self.has_source) if self.lag_file else None
         return Correlator(keys, waveforms, store)
 
     @cached_property
