@@ -167,3 +167,12 @@ class Relocation:
         from scrtdd_py._formats.obspy import to_obspy
 
         return to_obspy(self)
+
+    def plot(self, *, colour: str = "depth", cluster: int | None = None) -> Any:
+        """Return a Plotly figure of the map and the cross-sections, before and after.
+
+        `colour` is "depth", "time" or "cluster". `cluster` is the number of the only one to show.
+        """
+        from scrtdd_py._report.sections import plot
+
+        return plot(self, colour, cluster)

@@ -78,6 +78,7 @@ _JOB_OPTIONS = {
         *_LOCATING,
         *_WRITING,
         "dump_diagnostics",
+        "report",
         "clusters",
         "dt_cc",
         "xcorr_cache",
@@ -122,6 +123,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Return the flags, with `job` and the keys' `overrides`. Help and mistakes end in SystemExit."""
     parser = _parser()
     arguments, others = parser.parse_known_args(argv)
+    arguments.argv = list(argv)
     arguments.overrides = dict(_override(parser, other) for other in others)
     jobs = [job for job in _JOB_OPTIONS if getattr(arguments, job, None) is not None] or ["daemon"]
     if len(jobs) > 1 and "ep" in jobs:

@@ -19,6 +19,8 @@ from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._progress import report_progress
 from scrtdd_py._text import FilePath
 
+REPORT_FILE = "report.html"
+
 
 @contextmanager
 def standard_output() -> Iterator[BinaryIO]:
@@ -53,11 +55,15 @@ class JobFiles(Sources):
         self.format = output_format(arguments.format or "csv")
         self._credit = Credit.of(self.settings)
         self.output = OutputFolder(arguments.output_dir or Path())
+        self.inputs: list[Path] = []
+        self._names = [prefix + name for name in self.format.names]
+        self._names += [REPORT_FILE] if arguments.report else []
         self.protect([*inputs, *self._config_files, *self.reader.files])
 
     def protect(self, inputs: Sequence[FilePath]) -> None:
         self.output.protect(inputs)
-        self.output.check(self._prefix + name for name in self.format.names)
+        self.inputs += [Path(path).expanduser() for path in inputs]
+        self.output.check(self._names)
 
     def read_catalog(self, paths: Sequence[FilePath]) -> Catalog:
         report_progress("Reading the catalog")

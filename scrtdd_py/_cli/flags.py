@@ -69,6 +69,7 @@ def _add_relocation(parser: argparse.ArgumentParser) -> None:
         type=_name,
         help="write reloc-event.csv, reloc-phase.csv and reloc-station.csv",
     )
+    add("--report", action="store_true", default=None, help="also write report.html, with maps and checks")
     add("--dt-cc", metavar="FILE", type=_name, help="also fit hypoDD's dt.cc or GrowClust's xcordata")
     add(
         "--dump-diagnostics",

@@ -39,6 +39,10 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
         mark = _write_lags(relocation, pool, files)
         if folder:
             folder.finish(relocation, summary, mark)
+        if arguments.report:
+            from scrtdd_py._cli.reporting import report
+
+            report(relocation, summary, arguments.argv, pool, files)
     files.print_scml(relocation)
     return Outcome([*summary, *describe_files(output.written)], why_none_moved(relocation))
 

@@ -1,0 +1,1 @@
+"""The figures of a relocation, and the page that holds them."""

@@ -1,0 +1,203 @@
+// Puts the events into the figures that sections.py has laid out, and works the controls.
+// Users' text reaches the page only through textContent.
+"use strict";
+
+const MOST_IN_SPACE = 20000;
+const ARRAYS = { float32: Float32Array, float64: Float64Array, int32: Int32Array, uint8: Uint8Array };
+const element = (id) => document.getElementById(id);
+const count = (number) => number.toLocaleString("en");
+const pointer = { x: 0, y: 0 };
+let report, shown;
+
+function bytesOf(base64) {
+  const text = atob(base64), bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}
+
+async function unpack() {
+  const zipped = new Blob([bytesOf(element("payload").textContent)]).stream();
+  const text = await new Response(zipped.pipeThrough(new DecompressionStream("gzip"))).text();
+  return JSON.parse(text, (_, value) => (value?.arrayOf ? new ARRAYS[value.arrayOf](bytesOf(value.bytes).buffer) : value));
+}
+
+function config(name, isVector = true) {
+  const tools = name === "space" ? ["tableRotation", "pan3d", "zoom3d", "resetCameraDefault3d"] : ["zoom2d", "pan2d", "resetScale2d"];
+  return {
+    responsive: true, displaylogo: false, showTips: false, scrollZoom: false, doubleClick: "reset",
+    modeBarButtons: [["toImage", ...tools]],
+    toImageButtonOptions: { filename: name, format: isVector ? "svg" : "png", scale: isVector ? 1 : 3 },
+  };
+}
+
+// A view's events are numbered from 0. `rows` gives each one's row in the whole catalog.
+function chosenView() {
+  const view = report.views[element("view").selectedIndex], { cluster, relocated } = report.events;
+  const rows = Int32Array.from(cluster.keys()).filter((row) => view.cluster === null || cluster[row] === view.cluster);
+  const all = Int32Array.from(rows.keys());
+  return { ...view, rows, events: all.filter((i) => relocated[rows[i]]), unmoved: all.filter((i) => !relocated[rows[i]]) };
+}
+
+function coordinates(members, stage, [east, north, down]) {
+  const points = shown.points[stage];
+  return Float32Array.from(members, (i) => east * points[3 * i] + north * points[3 * i + 1] + down * points[3 * i + 2]);
+}
+
+function coloursOf(members) {
+  const values = report.colours[element("colour").value];
+  return Float64Array.from(members, (i) => values[shown.rows[i]]);
+}
+
+const colourAxis = () => structuredClone(shown.colourAxes[element("colour").value]);
+
+function covariance(row, a, b) {
+  const [ee, en, ed, nn, nd, dd] = report.events.covariance.subarray(6 * row, 6 * row + 6);
+  return a[0] * (ee * b[0] + en * b[1] + ed * b[2]) + a[1] * (en * b[0] + nn * b[1] + nd * b[2]) + a[2] * (ed * b[0] + nd * b[1] + dd * b[2]);
+}
+
+function inPanel(panel) {
+  const layout = element("sections").layout, suffix = panel ? panel + 1 : "";
+  const [x, y] = shown.projections[panel].map((direction) => coordinates(shown.events, 1, direction));
+  const within = (value, { range: [a, b] }) => (value - a) * (value - b) <= 0;
+  return shown.events.filter((_, i) => within(x[i], layout[`xaxis${suffix}`]) && within(y[i], layout[`yaxis${suffix}`]));
+}
+
+// A circle times the Cholesky factor of the covariance in the panel's plane.
+function outlines(members, panel) {
+  const [a, b] = shown.projections[panel], x = [], y = [];
+  const centreX = coordinates(members, 1, a), centreY = coordinates(members, 1, b);
+  members.forEach((member, i) => {
+    const row = shown.rows[member], xx = Math.sqrt(Math.max(covariance(row, a, a), 0));
+    const yx = xx ? covariance(row, a, b) / xx : 0, yy = Math.sqrt(Math.max(covariance(row, b, b) - yx * yx, 0));
+    if (Number.isNaN(xx + yy)) return;
+    for (let step = 0; step <= 32; step++) {
+      const [cos, sin] = [Math.cos, Math.sin].map((f) => report.ellipseSigmas * f((step * Math.PI) / 16));
+      x.push(centreX[i] + xx * cos);
+      y.push(centreY[i] + yx * cos + yy * sin);
+    }
+    x.push(NaN);
+    y.push(NaN);
+  });
+  return { x, y };
+}
+
+async function drawEllipses() {
+  const plot = element("sections"), members = [0, 1, 2].map(inPanel), update = { x: [], y: [] }, changed = [];
+  const hasErrors = plot.data.some((trace) => trace.meta?.role === "ellipses");
+  const wanted = hasErrors && element("ellipses").checked, fits = members.map((some) => some.length <= report.mostEllipses);
+  plot.data.forEach((trace, index) => {
+    if (trace.meta?.role !== "ellipses") return;
+    const { panel } = trace.meta, { x, y } = outlines(wanted && fits[panel] ? members[panel] : [], panel);
+    if (!x.length && !trace.x.length) return;
+    update.x.push(x);
+    update.y.push(y);
+    changed.push(index);
+  });
+  if (changed.length) await Plotly.restyle(plot, update, changed);
+  element("ellipses").disabled = !hasErrors;
+  element("status").textContent = `${count(members[0].length)} of ${count(shown.events.length)} relocated events are on the map.`
+    + (wanted && fits.includes(false) ? ` Zoom in to ${report.mostEllipses} for ellipses.` : "");
+}
+
+async function drawSections(keepsZoom) {
+  const plot = element("sections"), { data, layout } = structuredClone(shown.figure), colours = coloursOf(shown.events);
+  for (const trace of data.filter(({ meta }) => meta)) {
+    const { role, stage, panel } = trace.meta;
+    [trace.x, trace.y] = shown.projections[panel].map((direction) => coordinates(shown[role] ?? [], stage, direction));
+    if (role !== "ellipses") trace.hoverinfo = "none";
+    if (role === "events") trace.marker.color = colours;
+  }
+  // The height at which the panels are square.
+  const { l, r, t, b } = layout.margin, share = ({ domain }) => domain[1] - domain[0];
+  plot.style.height = `${((plot.clientWidth - l - r) * share(layout.xaxis)) / share(layout.yaxis) + t + b}px`;
+  if (keepsZoom) {
+    await Plotly.react(plot, data, { ...plot.layout, coloraxis: colourAxis() });
+  } else {
+    await Plotly.newPlot(plot, data, { ...layout, coloraxis: colourAxis() }, config("sections", data.every(({ type }) => type === "scatter")));
+    plot.on("plotly_relayout", () => enqueue(drawEllipses));
+    showTooltips(plot, ({ data: { meta }, pointNumber }) => shown[meta?.role]?.[pointNumber]);
+  }
+  await drawEllipses();
+}
+
+async function drawSpace() {
+  const plot = element("space"), stride = Math.ceil(shown.events.length / MOST_IN_SPACE);
+  plot.parentElement.hidden = !shown.events.length;
+  if (!shown.events.length) return;
+  if (!hasWebGl) {
+    plot.style.height = "auto";
+    plot.textContent = "This view needs WebGL, which the browser does not offer.";
+    return;
+  }
+  const members = (shown.inSpace = shown.events.filter((_, i) => i % stride === 0));
+  element("thinned").textContent = stride > 1 ? `One event in ${stride} is shown.` : "";
+  const [x, y, z] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((direction) => coordinates(members, element("stage").value, direction));
+  const marker = { size: members.length > 2000 ? 1.5 : 2.6, color: coloursOf(members), coloraxis: "coloraxis" };
+  const { xaxis, yaxis, yaxis2 } = shown.figure.layout, coloraxis = colourAxis();
+  const axis = (text, { range }) => ({ title: { text }, range: [...range], showspikes: false, zeroline: false, showbackground: true, backgroundcolor: "#f7f8fa", gridcolor: "#d5dbe1" });
+  Object.assign(coloraxis.colorbar, { y: 0, yanchor: "bottom", len: 0.25, x: 0.98 });
+  const scene = { xaxis: axis("East (km)", xaxis), yaxis: axis("North (km)", yaxis), zaxis: axis("Depth (km)", yaxis2), aspectmode: "cube", camera: { eye: { x: 0.9, y: -1.75, z: 0.6 }, center: { x: 0, y: 0, z: -0.13 } } };
+  const layout = { ...report.layout, margin: { l: 0, r: 0, t: 0, b: 0 }, scene, coloraxis, uirevision: String(shown.cluster) };
+  const isNew = !plot.data;
+  await Plotly.react(plot, [{ type: "scatter3d", mode: "markers", x, y, z, marker, hoverinfo: "none" }], layout, config("space", false));
+  if (isNew) showTooltips(plot, ({ pointNumber }) => shown.inSpace[pointNumber]);
+}
+
+function describe(row) {
+  const events = report.events, { time, depth } = report.colours, magnitude = events.magnitude[row];
+  const [east, north, down] = [0, 3, 5].map((i) => 1000 * Math.sqrt(events.covariance[6 * row + i]));
+  const rounded = (value) => value.toFixed(value < 10 ? 1 : 0);
+  return [
+    events.id[row],
+    `${new Date(time[row]).toISOString().replace("T", " ").replace("Z", " UTC")}${Number.isNaN(magnitude) ? "" : `, M ${magnitude.toFixed(1)}`}`,
+    `${events.latitude[row].toFixed(4)}°, ${events.longitude[row].toFixed(4)}°, ${depth[row].toFixed(3)} km deep${events.relocated[row] ? " (final)" : ""}`,
+    Number.isFinite(east + north + down) && `± ${rounded(east)} m east, ${rounded(north)} m north, ${rounded(down)} m depth (1σ)`,
+    Number.isFinite(events.timeError[row]) && `± ${rounded(1000 * events.timeError[row])} ms`,
+    events.cluster[row] && `Cluster ${events.cluster[row]}${events.neighbours[row] ? `, ${events.neighbours[row]} neighbours` : ""}`,
+    !events.relocated[row] && `Not relocated: ${events.reasons[events.reason[row]]}`,
+  ].filter(Boolean).join("\n");
+}
+
+function showTooltips(plot, memberAt) {
+  const tooltip = element("tooltip");
+  plot.on("plotly_unhover", () => (tooltip.hidden = true));
+  plot.on("plotly_hover", ({ points: [point] }) => {
+    const member = memberAt(point);
+    tooltip.hidden = member === undefined;
+    if (tooltip.hidden) return;
+    tooltip.textContent = describe(shown.rows[member]);
+    tooltip.style.left = "0";
+    tooltip.style.left = `${Math.min(pointer.x + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
+    tooltip.style.top = `${pointer.y + (pointer.y > innerHeight / 2 ? -14 - tooltip.offsetHeight : 14)}px`;
+  });
+}
+
+// One drawing at a time, each after the browser has had its turn. The body is busy until the last has ended.
+let queue = Promise.resolve(), waiting = 0;
+function enqueue(...steps) {
+  document.body.ariaBusy = "true";
+  for (const step of steps) {
+    waiting++;
+    queue = queue.then(() => new Promise((resume) => setTimeout(resume))).then(step).catch((error) => {
+      element("status").textContent = `A figure could not be drawn: ${error.message}`;
+      console.error(error);
+    }).finally(() => (document.body.ariaBusy = String(--waiting > 0)));
+  }
+}
+
+function drawView() {
+  shown = chosenView();
+  return drawSections(false);
+}
+
+async function drawCharts() {
+  for (const [name, { data, layout }] of Object.entries(report.charts)) await Plotly.newPlot(name, data, layout, config(name));
+}
+
+const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
+addEventListener("mousemove", ({ clientX, clientY }) => Object.assign(pointer, { x: clientX, y: clientY }), true);
+element("view").onchange = () => enqueue(drawView, drawSpace);
+element("colour").onchange = () => enqueue(() => drawSections(true), drawSpace);
+element("ellipses").onchange = () => enqueue(drawEllipses);
+element("stage").onchange = () => enqueue(drawSpace);
+enqueue(async () => (report = await unpack()), drawView, drawCharts, drawSpace);

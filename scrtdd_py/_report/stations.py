@@ -1,0 +1,111 @@
+"""The picks' residuals by station, as a row and on a map."""
+
+import numpy as np
+
+from scrtdd_py._arrays import Floats, Ints, categories, offsets
+from scrtdd_py._report.quality import Chart
+from scrtdd_py._report.sections import map_titles, station_trace
+from scrtdd_py._report.style import AFTER, FAINT, INK, PALETTE, Json, axis, layout, translucent
+from scrtdd_py._report.views import View
+
+_MOST_EPICENTRES = 1000
+
+
+def station_charts(view: View) -> list[Chart]:
+    relocation = view.relocation
+    picks, outcomes, count = relocation.catalog.picks, relocation.picks, len(relocation.catalog.stations)
+    names, codes = categories(picks.phase)
+    quartiles = {}
+    for wave in "PS":
+        is_wave = np.array([name.upper().startswith(wave) for name in names], bool)
+        rows = np.flatnonzero(is_wave[codes] & relocation.events.relocated[picks.event])
+        quartiles[wave] = [
+            quartiles_by(picks.station[rows], 1000 * residual_s[rows], count)[view.stations]
+            for residual_s in (outcomes.start_residual_s, outcomes.final_residual_s)
+        ]
+    return [
+        Chart(
+            "station-residuals",
+            "Residuals by station",
+            "Observed minus computed times, from the nearest station outwards: the median and the middle "
+            "half. An offset cancels in double differences. A wide bar does not, and may be a failing clock.",
+            _row(view, quartiles),
+        ),
+        Chart(
+            "network",
+            "The network",
+            "Stations by their median final P residual, with the epicentres in black.",
+            _network(view, quartiles["P"][1][:, 1]),
+        ),
+    ]
+
+
+def quartiles_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """Return each group's three quartiles, NaN if it has no known values, and its count of them."""
+    known = np.isfinite(values)
+    group, values = group[known], values[known]
+    values, counts = values[np.argsort(group, kind="stable")], np.bincount(group, minlength=groups)
+    starts, result = offsets(counts), np.column_stack([np.full((groups, 3), np.nan), counts])
+    for number in np.flatnonzero(counts):
+        result[number, :3] = np.quantile(values[starts[number] : starts[number + 1]], (0.25, 0.5, 0.75))
+    return result
+
+
+def _row(view: View, quartiles: dict[str, list[Floats]]) -> Json:
+    distance_km = np.hypot(*view.stations_km[:, :2].T)
+    order = np.argsort(distance_km, kind="stable")
+    order = order[sum(final[order, 3] for _, final in quartiles.values()) > 0]
+    labels = np.array(station_trace(view)["hovertext"], object)
+    traces: list[Json] = []
+    for (wave, (start, final)), colour in zip(quartiles.items(), (AFTER, PALETTE[1]), strict=True):
+        if not len(rows := order[final[order, 3] > 0]):
+            continue
+        low, median, high, counts = final[rows].T
+        common = {"x": labels[rows].tolist(), "mode": "markers", "offsetgroup": wave}
+        before = {"symbol": "circle-open", "size": 7, "color": translucent(colour, 0.6)}
+        bars = {"array": high - median, "arrayminus": median - low, "width": 0, "thickness": 1.3}
+        hover = [
+            f"{label}, {distance:.0f} km<br>{wave}: {middle:+.0f} ms, {count:,.0f} picks"
+            for label, distance, middle, count in zip(
+                labels[rows], distance_km[rows], median, counts, strict=True
+            )
+        ]
+        traces += [
+            common | {"name": f"{wave} before", "y": start[rows, 1], "marker": before, "hoverinfo": "skip"},
+            common
+            | {"name": f"{wave} after", "y": median, "marker": {"size": 5, "color": colour}}
+            | {"error_y": bars | {"color": colour}, "hovertext": hover, "hoverinfo": "text"},
+        ]
+    x_axis = axis("", type="category", categoryarray=list(dict.fromkeys(labels[order])), showgrid=False)
+    x_axis |= {"tickangle": -90, "tickfont": {"size": 9}, "automargin": True, "range": [-1, len(order)]}
+    y_axis = axis("Residual (ms)", zeroline=True, zerolinecolor=FAINT)
+    return {"data": traces, "layout": layout(xaxis=x_axis, yaxis=y_axis, scattermode="group", scattergap=0.4)}
+
+
+def _network(view: View, median_ms: Floats) -> Json:
+    stations, known = station_trace(view), np.isfinite(median_ms)
+    if known.any():
+        most = float(np.quantile(np.abs(median_ms[known]), 0.95)) or 1.0
+        stations["marker"] |= {
+            "color": [float(value) if np.isfinite(value) else "#c8ced4" for value in median_ms],
+            "colorscale": [[0, "#2166ac"], [0.5, "#ffffff"], [1, "#b2182b"]],
+            "cmin": -most,
+            "cmax": most,
+            "line": {"color": INK, "width": 0.6},
+            "colorbar": {
+                "title": {"text": "P residual (ms)", "side": "right"},
+                "thickness": 9,
+                "outlinewidth": 0,
+            },
+        }
+    east, north, _ = view.points_km[1, :: 1 + len(view.rows) // _MOST_EPICENTRES].T
+    events = {
+        "x": east,
+        "y": north,
+        "mode": "markers",
+        "marker": {"size": 3, "color": INK},
+        "hoverinfo": "skip",
+    }
+    x_title, y_title = map_titles(view)
+    frame = layout(xaxis=axis(x_title), yaxis=axis(y_title, scaleanchor="x"), showlegend=False)
+    return {"data": [stations, events] if len(view.stations) else [], "layout": frame}
