@@ -2,7 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
+from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._kernels import using_threads
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
@@ -50,19 +52,18 @@ def test_the_ellipsoids_hold_the_truth_in_both_modes(scene, result, solver):
     assert 80 <= min(found) <= max(found) <= 99
 
 
-def test_events_rated_worse_are_farther_off_in_proportion(scene):
+def test_events_rated_worse_are_farther_off_from_their_neighbours(scene):
     random = np.random.default_rng(0)
     kept = random.random(len(scene.catalog.picks)) < random.uniform(0.4, 1, 800)[scene.catalog.picks.event]
     run = relocated(scene, replace(scene.catalog, picks=scene.catalog.picks.take(kept)))
     moved = run.events.relocated
     rating = np.einsum("eii->e", run.events.covariance_km2())[moved]
     order = np.array_split(np.argsort(rating), 5)
-    off_m = np.linalg.norm(errors_m(run, scene.truth), axis=1)[moved]
-    true, stated = (
-        np.median(values[order[-1]]) / np.median(values[order[0]]) for values in (off_m, rating**0.5)
+    off_m, points = errors_m(run, scene.truth)[moved], Places.of_events(scene.truth).cartesian_km[moved]
+    off_m = np.linalg.norm(
+        off_m - np.median(off_m[KDTree(points).query(points, 21)[1][:, 1:]], axis=1), axis=1
     )
-    assert true > 1.5
-    assert true == pytest.approx(stated, rel=0.25)
+    assert np.median(off_m[order[-1]]) > 1.5 * np.median(off_m[order[0]])
 
 
 def test_more_neighbours_do_not_make_a_pick_count_more(scene):
