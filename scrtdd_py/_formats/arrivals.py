@@ -1,4 +1,4 @@
-"""What the XML formats say of an origin's arrivals: where the stations are, and how they surround it."""
+"""What the output formats say of an origin's arrivals: where the stations are, and how they surround it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from scrtdd_py._arrays import Flags, Floats, Ints, categories, offsets
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._catalog.columns import Columns, required
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._kernels import kernel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -79,6 +80,42 @@ def origin_quality(catalog: Catalog, paths: Paths, used: Flags) -> Quality:
         median_distance_deg=median,
         maximum_distance_deg=maximum,
     )
+
+
+def azimuthal_gaps_deg(catalog: Catalog, used: Flags) -> Floats:
+    """Return each event's largest angle with no used station, or NaN: far quicker than `origin_quality`."""
+    stations_up = np.ascontiguousarray(Places.of_stations(catalog.stations).axes[:, 2])
+    axes, station = Places.of_events(catalog.events).axes, np.ascontiguousarray(catalog.picks.station)
+    return _largest_gaps(axes, stations_up, catalog.pick_start, station, np.ascontiguousarray(used))
+
+
+@kernel
+def _largest_gaps(axes: Floats, stations_up: Floats, start: Ints, station: Ints, used: Flags) -> Floats:
+    gap_deg = np.full(len(axes), np.nan)
+    azimuths, last_event = np.empty(len(stations_up)), np.full(len(stations_up), -1)
+    for event in range(len(axes)):
+        count = 0
+        for pick in range(start[event], start[event + 1]):
+            site = station[pick]
+            if not used[pick] or last_event[site] == event or np.isnan(stations_up[site, 0]):
+                continue
+            last_event[site] = event
+            east = north = 0.0
+            for axis in range(3):
+                east += axes[event, 0, axis] * stations_up[site, axis]
+                north += axes[event, 1, axis] * stations_up[site, axis]
+            azimuth, place = np.arctan2(east, north), count
+            while place and azimuths[place - 1] > azimuth:
+                azimuths[place] = azimuths[place - 1]
+                place -= 1
+            azimuths[place] = azimuth
+            count += 1
+        if count:
+            gap = azimuths[0] + 2 * np.pi - azimuths[count - 1]
+            for place in range(1, count):
+                gap = max(gap, azimuths[place] - azimuths[place - 1])
+            gap_deg[event] = np.degrees(gap)
+    return gap_deg
 
 
 def _gaps(event: Ints, azimuth_deg: Floats, count: int) -> Floats:

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Texts
+from scrtdd_py._arrays import Flags, Ints, Texts, categories
 from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
+from scrtdd_py._formats.arrivals import azimuthal_gaps_deg
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.table_writer import Cells, Fixed, write_table
 
 TRIPLET_FILES = ("event.csv", "phase.csv", "station.csv")
 
 Tables = tuple[dict[str, Cells], dict[str, Cells], dict[str, Cells]]
+_Phases = tuple[list[str], Ints]
 
 
 def write_triplet(catalog: Catalog, output: OutputFolder, prefix: str = "") -> None:
@@ -34,9 +36,12 @@ def tables_of(result: Catalog | Relocation) -> Tables:
     catalog = result.catalog if isinstance(result, Relocation) else result
     rows = slice(None) if catalog.picks.enabled.all() else catalog.picks.enabled
     catalog = replace(catalog, picks=catalog.picks.take(rows))
-    events, picks = _event_columns(catalog), _pick_columns(catalog)
+    phases = categories(catalog.picks.phase)
+    events, picks = _event_columns(catalog), _pick_columns(catalog, phases)
     if isinstance(result, Relocation):
         events |= _event_outcomes(result.events)
+        events |= _counts(catalog, result.events, result.picks.used[rows], phases)
+        events |= _further_errors(result.events)
         picks |= _pick_outcomes(result.picks.take(rows))
     events |= _stated(
         origin=catalog.events.origin_id,
@@ -52,19 +57,46 @@ def _stated(**columns: Texts) -> dict[str, Cells]:
 
 
 def _event_outcomes(events: EventOutcomes) -> dict[str, Cells]:
-    errors = {
-        "timeError": events.time_error_s,
-        "timeUncertainty": events.time_uncertainty_s,
-        "confidenceLevel": events.confidence_level,
-    }
     return {
         "relocated": events.relocated,
         "startRms": Fixed(events.start_rms_s, 6),
         "finalRms": Fixed(events.final_rms_s, 6),
         "reason": events.reason,
         "cluster": events.cluster,
-        **{name: Fixed(values, 6) for name, values in errors.items() if np.isfinite(values).any()},
+        "eastError": Fixed(events.east_error_km, 6),
+        "northError": Fixed(events.north_error_km, 6),
+        "depthError": Fixed(events.depth_error_km, 6),
+        "timeError": Fixed(events.time_error_s, 6),
     }
+
+
+def _counts(catalog: Catalog, events: EventOutcomes, used: Flags, phases: _Phases) -> dict[str, Cells]:
+    names, index = phases
+
+    def picks_of(wave: str) -> Ints:
+        chosen = np.array([name[:1].upper() == wave for name in names], bool).take(index) & used
+        return np.bincount(catalog.picks.event.compress(chosen), minlength=len(catalog))
+
+    return {
+        "neighbours": events.neighbours,
+        "pPicks": picks_of("P"),
+        "sPicks": picks_of("S"),
+        "correlations": events.correlations,
+        "azimuthalGap": Fixed(azimuthal_gaps_deg(catalog, used), 1),
+    }
+
+
+def _further_errors(events: EventOutcomes) -> dict[str, Cells]:
+    """They come from one locator or one option, so they follow the columns that are always there."""
+    bound = {"timeUncertainty": events.time_uncertainty_s, "confidenceLevel": events.confidence_level}
+    bootstrap = {
+        "bootstrapEastError": events.bootstrap_east_error_km,
+        "bootstrapNorthError": events.bootstrap_north_error_km,
+        "bootstrapDepthError": events.bootstrap_depth_error_km,
+        "bootstrapTimeError": events.bootstrap_time_error_s,
+    }
+    groups = [group for group in (bound, bootstrap) if np.isfinite(list(group.values())).any()]
+    return {name: Fixed(values, 6) for group in groups for name, values in group.items()}
 
 
 def _pick_outcomes(picks: PickOutcomes) -> dict[str, Cells]:
@@ -89,14 +121,14 @@ def _event_columns(catalog: Catalog) -> dict[str, Cells]:
     }
 
 
-def _pick_columns(catalog: Catalog) -> dict[str, Cells]:
+def _pick_columns(catalog: Catalog, phases: _Phases) -> dict[str, Cells]:
     picks, stations = catalog.picks, catalog.stations
     return {
         "eventId": (catalog.events.id, picks.event),
         "isotime": picks.time,
         "lowerUncertainty": Fixed(picks.lower_uncertainty_s, 6),
         "upperUncertainty": Fixed(picks.upper_uncertainty_s, 6),
-        "type": picks.phase,
+        "type": phases,
         "networkCode": (stations.network, picks.station),
         "stationCode": (stations.code, picks.station),
         "locationCode": (stations.location, picks.station),

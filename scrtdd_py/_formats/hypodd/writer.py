@@ -180,7 +180,7 @@ def _difference_lines(relocation: Relocation, lags: Lags, ids: Texts, labels: Te
 
 
 def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterator[str]:
-    """hypoDD's 24 columns. Errors and the figures of correlations are not known: 0, and -9 for the RMS."""
+    """hypoDD's 24 columns. NCCP counts the correlations of both waves, and their RMS is not known: -9."""
     moved = relocation.events.relocated
     events, outcomes = relocation.catalog.events.take(moved), relocation.events.take(moved)
 
@@ -199,11 +199,13 @@ def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterato
         offsets_m[outcomes.cluster == cluster] = places - places.mean(axis=0)
     columns = (
         *(ids[moved], events.latitude, events.longitude, events.depth_km, *offsets_m.T),
-        *(_spelt_out(events.time, 3), np.nan_to_num(events.magnitude), used(wave == "P"), used(wave == "S")),
+        *(1000 * np.nan_to_num([outcomes.east_error_km, outcomes.north_error_km, outcomes.depth_error_km])),
+        *(_spelt_out(events.time, 3), np.nan_to_num(events.magnitude)),
+        *(outcomes.correlations, used(wave == "P"), used(wave == "S")),
         *(np.nan_to_num(outcomes.final_rms_s, nan=-9), outcomes.cluster),
     )
     layout = (
-        "{:>9} {:10.6f} {:11.6f} {:9.3f} {:10.1f} {:10.1f} {:10.1f}      0.0      0.0      0.0 "
-        "{} {:4.1f}     0     0 {:5} {:5} -9.000 {:6.3f} {:3}\n"
+        "{:>9} {:10.6f} {:11.6f} {:9.3f} {:10.1f} {:10.1f} {:10.1f} {:8.1f} {:8.1f} {:8.1f} "
+        "{} {:4.1f} {:5}     0 {:5} {:5} -9.000 {:6.3f} {:3}\n"
     )
     return (layout.format(*row) for row in zip(*columns, strict=True))

@@ -8,8 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
+from scrtdd_py._catalog.geometry import KM_PER_DEGREE
 from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, ellipsoids_of
 from scrtdd_py._formats.obspy.identifiers import own_id, quakeml_id
 from scrtdd_py._formats.obspy.quiet import quietly
 
@@ -119,6 +121,8 @@ class _Builder:
         self.start = source.start if isinstance(source, Relocation) else source
         self._starting = _Origins(self.start, event)
         self._relocated = (source, _Origins(source, event)) if isinstance(source, Relocation) else None
+        if isinstance(source, Relocation):
+            self._ellipsoids = ellipsoids_of(source.events)
         self._now = datetime.now(UTC)
 
     def event(self, row: int) -> Any:
@@ -161,7 +165,37 @@ class _Builder:
         comment_id = own_id("sourceOrigin", self.start.events.id[row])
         origin.comments.append(self.qml.Comment(text=source, resource_id=comment_id))
         self._label(origin, relocation.events, row)
+        self._add_errors(origin, relocation.events, row)
         event.origins.append(origin)
+
+    def _add_errors(self, origin: Any, outcomes: EventOutcomes, row: int) -> None:
+        """QuakeML wants degrees for latitude and longitude, and m for every length."""
+        km_per_degree_east = KM_PER_DEGREE * math.cos(math.radians(origin.latitude))
+        for name, error in (
+            ("latitude_errors", outcomes.north_error_km[row] / KM_PER_DEGREE),
+            ("longitude_errors", np.minimum(outcomes.east_error_km[row] / km_per_degree_east, 180)),
+            ("depth_errors", 1000 * outcomes.depth_error_km[row]),
+        ):
+            if math.isfinite(error):
+                origin[name] = self.qml.QuantityError(float(error), confidence_level=ONE_SIGMA_PERCENT)
+        ellipsoids = self._ellipsoids
+        if ellipsoids.known[row]:
+            origin.origin_uncertainty = self.qml.OriginUncertainty(
+                horizontal_uncertainty=1000 * ellipsoids.ellipse_major_km[row],
+                min_horizontal_uncertainty=1000 * ellipsoids.ellipse_minor_km[row],
+                max_horizontal_uncertainty=1000 * ellipsoids.ellipse_major_km[row],
+                azimuth_max_horizontal_uncertainty=ellipsoids.ellipse_azimuth_deg[row],
+                confidence_ellipsoid=self.qml.ConfidenceEllipsoid(
+                    semi_major_axis_length=1000 * ellipsoids.major_km[row],
+                    semi_minor_axis_length=1000 * ellipsoids.minor_km[row],
+                    semi_intermediate_axis_length=1000 * ellipsoids.intermediate_km[row],
+                    major_axis_plunge=ellipsoids.plunge_deg[row],
+                    major_axis_azimuth=ellipsoids.azimuth_deg[row],
+                    major_axis_rotation=ellipsoids.rotation_deg[row],
+                ),
+                preferred_description="confidence ellipsoid",
+                confidence_level=REGION_PERCENT,
+            )
 
     def _label(self, origin: Any, outcomes: EventOutcomes, row: int) -> None:
         if method := outcomes.method_id[row]:

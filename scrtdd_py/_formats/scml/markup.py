@@ -65,8 +65,8 @@ def numbers(tag: str, values: Floats) -> list[str]:
     return cells
 
 
-def quantity(tag: str, value: str | float) -> str:
-    return f"<{tag}><value>{value}</value></{tag}>"
+def quantity(tag: str, value: str | float, errors: str = "") -> str:
+    return f"<{tag}><value>{value}</value>{errors}</{tag}>"
 
 
 def comment(comment_id: str, value: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Texts
 from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
 from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, Ellipsoids, ellipsoids_of
 from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.public_ids import PublicIds
 
@@ -62,6 +63,7 @@ class Origins:
             weight = np.maximum(np.nan_to_num(picks.weight, nan=1), 1e-4)
             self._weight = np.where(moved, weight, 1) * self._used
             self._residual_s[moved] = picks.final_residual_s[moved]
+            self._ellipsoids = ellipsoids_of(result.events)
         self._paths = pick_paths(catalog)
         self._quality = origin_quality(catalog, self._paths, self._used)
         self._times = markup.times(catalog.events.time)
@@ -70,12 +72,15 @@ class Origins:
         """Return one origin. Its tag is "Origin" where it stands directly in the root."""
         events, relocation = self._catalog.events, self._relocation
         comments = markup.comment(schema.CATALOG_ID, events.id[row])
-        time_errors = ""
+        time_errors = north_errors = east_errors = depth_errors = ""
         if relocation is not None and relocation.events.relocated[row]:
             outcomes = relocation.events
-            bound_s, percent = outcomes.time_bound(row)
-            time_errors = markup.number("uncertainty", bound_s, ".6g")
-            time_errors += markup.number("confidenceLevel", percent, ".10g")
+            time_errors = _errors_xml(*outcomes.time_bound(row))
+            # SeisComP wants km for latitude and longitude too.
+            north_errors, east_errors, depth_errors = (
+                _errors_xml(error_km[row], ONE_SIGMA_PERCENT)
+                for error_km in (outcomes.north_error_km, outcomes.east_error_km, outcomes.depth_error_km)
+            )
             if outcomes.comment_text[row]:
                 comments += markup.comment(outcomes.comment_id[row], outcomes.comment_text[row])
             details = (
@@ -83,6 +88,7 @@ class Origins:
                 + markup.text("methodID", outcomes.method_id[row])
                 + markup.text("earthModelID", outcomes.earth_model_id[row])
                 + self._quality_xml(row, outcomes.final_rms_s[row], outcomes.ground_truth_level[row])
+                + _uncertainty_xml(self._ellipsoids, row)
                 + markup.text("evaluationMode", "automatic")
                 + self._creation_info
             )
@@ -94,10 +100,10 @@ class Origins:
             details += markup.text("evaluationMode", mode if mode in schema.EVALUATION_MODES else "")
         return (
             f'<{tag} publicID="{markup.escape(self._ids.origin[row])}">'
-            + f"<time><value>{self._times[row]}</value>{time_errors}</time>"
-            + markup.quantity("latitude", events.latitude[row])
-            + markup.quantity("longitude", markup.longitude(events.longitude[row]))
-            + markup.quantity("depth", events.depth_km[row])
+            + markup.quantity("time", self._times[row], time_errors)
+            + markup.quantity("latitude", events.latitude[row], north_errors)
+            + markup.quantity("longitude", markup.longitude(events.longitude[row]), east_errors)
+            + markup.quantity("depth", events.depth_km[row], depth_errors)
             + f"{details}{comments}\n{self._arrivals_xml(row)}{self._magnitude_xml(row)}</{tag}>\n"
         )
 
@@ -149,6 +155,37 @@ class Origins:
 
 def _numbers_xml(values: dict[str, float]) -> str:
     return "".join(markup.number(tag, value, ".6g") for tag, value in values.items())
+
+
+def _errors_xml(size: float, percent: float) -> str:
+    text = markup.number("uncertainty", size, ".6g")
+    return text and text + markup.number("confidenceLevel", percent, ".10g")
+
+
+def _uncertainty_xml(ellipsoids: Ellipsoids, row: int) -> str:
+    """SeisComP has the ellipse in km, but the ellipsoid in m."""
+    if not ellipsoids.known[row]:
+        return ""
+    ellipse = {
+        "horizontalUncertainty": ellipsoids.ellipse_major_km[row],
+        "minHorizontalUncertainty": ellipsoids.ellipse_minor_km[row],
+        "maxHorizontalUncertainty": ellipsoids.ellipse_major_km[row],
+        "azimuthMaxHorizontalUncertainty": ellipsoids.ellipse_azimuth_deg[row],
+    }
+    ellipsoid = {
+        "semiMajorAxisLength": 1000 * ellipsoids.major_km[row],
+        "semiMinorAxisLength": 1000 * ellipsoids.minor_km[row],
+        "semiIntermediateAxisLength": 1000 * ellipsoids.intermediate_km[row],
+        "majorAxisPlunge": ellipsoids.plunge_deg[row],
+        "majorAxisAzimuth": ellipsoids.azimuth_deg[row],
+        "majorAxisRotation": ellipsoids.rotation_deg[row],
+    }
+    return (
+        f"<uncertainty>{_numbers_xml(ellipse)}"
+        f"<confidenceEllipsoid>{_numbers_xml(ellipsoid)}</confidenceEllipsoid>"
+        "<preferredDescription>confidence ellipsoid</preferredDescription>"
+        f"<confidenceLevel>{REGION_PERCENT}</confidenceLevel></uncertainty>"
+    )
 
 
 def _fixed_xml(outcomes: EventOutcomes, row: int) -> str:
