@@ -20,6 +20,7 @@ from scrtdd_py._config import Profile, Settings
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
+from scrtdd_py._locators.findings import with_warnings
 from scrtdd_py._locators.regions import NO_REGION, first_region, joined, unmoved
 from scrtdd_py._locators.registry import check_constraints
 from scrtdd_py._text import FilePath
@@ -94,6 +95,13 @@ class LocatorPool:
             else:
                 parts.append((rows, self._locate(self.profiles[number], part, constraints)))
         return joined(catalog, parts)
+
+    def reviewed(self, relocation: Relocation, level: int = logging.WARNING) -> Relocation:
+        """Add the warnings on a whole catalog's result, and log them."""
+        relocation = with_warnings(relocation, *(locator.travel_times for locator in self.loaded.values()))
+        for warning in relocation.checks.warnings:
+            log.log(level, "%s", warning)
+        return relocation
 
     def profile_of(self, catalog: Catalog) -> Profile:
         """Return the profile for a catalog that is relocated as a whole."""

@@ -157,6 +157,7 @@ class Relocator:
                 measured = load_differential_times(differential_times, placed)
                 self._pool.with_waveforms(locator, placed)
                 relocation = locator.locate(placed, constraints, differential_times=measured)
+        relocation = self._pool.reviewed(relocation)
         pass_on_sources(relocation.start, catalog, self._pool.reference, files=self._files)
         return relocation
 

@@ -1,5 +1,6 @@
 """The jobs that work on a whole catalog."""
 
+import logging
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -34,6 +35,7 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
             )
         else:
             relocation = pool.locate(catalog, constraints)
+        relocation = pool.reviewed(relocation, logging.INFO)  # the summary shows them
         summary = describe_relocation(relocation)
         files.write(relocation)
         mark = _write_lags(relocation, pool, files)

@@ -68,7 +68,31 @@ def describe_relocation(relocation: Relocation) -> list[str]:
         *lines,
         *(_line("" if number else "Residuals", text) for number, text in enumerate(residuals)),
         _line("Shift", f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"),
+        *_describe_errors(relocation),
+        *(_line("Warning", warning) for warning in relocation.checks.warnings),
     ]
+
+
+def _describe_errors(relocation: Relocation) -> list[str]:
+    events, checks = relocation.events, relocation.checks
+    lines = []
+    for label, east_km, north_km, depth_km in (
+        ("Errors", events.east_error_km, events.north_error_km, events.depth_error_km),
+        (
+            "Bootstrap",
+            events.bootstrap_east_error_km,
+            events.bootstrap_north_error_km,
+            events.bootstrap_depth_error_km,
+        ),
+    ):
+        sizes_m = 1000 * _median(np.hypot(east_km, north_km)), 1000 * _median(depth_km)
+        if np.isfinite(sizes_m).all():
+            text = "{:,.0f} m horizontally, {:,.0f} m in depth (medians of one sigma, relative to neighbours)"
+            lines.append(_line(label, text.format(*sizes_m)))
+    held_out_s = checks.start_held_out_s, checks.final_held_out_s
+    if np.isfinite(held_out_s).all():
+        lines.append(_line("Held out", f"picks predicted to {_change(*held_out_s)} (median misfit)"))
+    return lines
 
 
 def _describe_correlations(relocation: Relocation) -> list[str]:
