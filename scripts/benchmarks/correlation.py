@@ -28,9 +28,11 @@ def run(bench: Bench) -> None:
 
 def _kernel(bench: Bench) -> None:
     from obspy.signal import cross_correlation as peer
+    from obspy.signal.filter import bandpass
 
     random, size = np.random.default_rng(1), _LENGTH + 2 * _MAX_LAG
-    traces = random.normal(size=(_WINDOWS, size)).astype(np.float32)
+    noise = random.normal(size=(_WINDOWS, size))
+    traces = np.array([bandpass(row, 2, 15, 100, corners=3) for row in noise], np.float32)
     pairs = random.integers(_WINDOWS, size=(2, _PAIRS))
     pairs = pairs[:, np.argsort(pairs[0])]
     places = (np.full(_WINDOWS, float(place)) for place in (_MAX_LAG, 0, _LENGTH - 1))
@@ -52,8 +54,9 @@ def _kernel(bench: Bench) -> None:
         figures = f"{ours:,.0f}", f"{ours / theirs:.0f}", f"{done:.0f}", f"{peak:.0f}", f"{done / peak:.0%}"
         print_row(f"scrtdd-py, {name}", *figures)
     print(
-        f"\nWindows of {_LENGTH} samples, and lags of ±{_MAX_LAG}. Only the needed products count "
-        "as work.\nThe peak is that of a loop of single-precision multiply-adds in registers.\n"
+        f"\nWindows of {_LENGTH} samples of noise from 2 to 15 Hz, and lags of ±{_MAX_LAG}.\n"
+        "Only the needed products count as work.\n"
+        "The peak is that of a loop of single-precision multiply-adds in registers.\n"
     )
 
 
