@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from scrtdd_py._api.catalog_runs import run_on_catalog
 from scrtdd_py._api.catalogs import pass_on_sources
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel
 from scrtdd_py._api.waveforms import WaveformAccess
-from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._config import load_settings
 from scrtdd_py._errors import InputError
 from scrtdd_py._kernels import using_threads
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
-from scrtdd_py._locators.multi_event import MultiEvent
-from scrtdd_py._locators.registry import check_constraints, find_locator
+from scrtdd_py._locators.registry import find_locator
 from scrtdd_py._text import FilePath
 
 
@@ -30,6 +30,7 @@ def relocate(
     constraints: Constraints = UNCONSTRAINED,
     velocity_model: VelocityModel | None = None,
     differential_times: FilePath | None = None,
+    bootstrap: int = 0,
     waveforms: Any = None,
     inventory: Any = None,
     profile: str | None = None,
@@ -62,6 +63,8 @@ def relocate(
         ``.tvel`` or ``.nd`` file. It wins over the profile's travel times.
     differential_times : str or path, optional
         hypoDD's ``dt.cc`` or GrowClust's ``xcordata``. With it, ``MultiEvent`` needs no picks.
+    bootstrap : int, optional
+        Relocate this many more times with resampled picks, as a check on the errors.
     waveforms : str, path or ObsPy Stream, optional
         A record stream's URL, such as ``sdsarchive://PATH``, a file or a folder. Without a profile this
         turns correlation on. With one, its ``crossCorrelation.enable`` decides.
@@ -99,7 +102,9 @@ def relocate(
         settings=settings,
         threads=threads,
     )
-    return relocator.relocate(catalog, constraints=constraints, differential_times=differential_times)
+    return relocator.relocate(
+        catalog, constraints=constraints, differential_times=differential_times, bootstrap=bootstrap
+    )
 
 
 class Relocator:
@@ -144,33 +149,18 @@ class Relocator:
         *,
         constraints: Constraints = UNCONSTRAINED,
         differential_times: FilePath | None = None,
+        bootstrap: int = 0,
     ) -> Relocation:
         """Return every event and pick, row for row with the catalog, which is not changed."""
         _check_catalog(catalog, "relocate")
         check_has_data(catalog, has_differential_times=differential_times is not None)
         with using_threads(self._threads):
-            if differential_times is None:
-                relocation = self._pool.locate(catalog, constraints)
-            else:
-                check_constraints(self._pool.kind, constraints)
-                locator, placed = multi_event_of(self._pool, catalog)
-                measured = load_differential_times(differential_times, placed)
-                self._pool.with_waveforms(locator, placed)
-                relocation = locator.locate(placed, constraints, differential_times=measured)
+            relocation = run_on_catalog(
+                self._pool, catalog, constraints, differential_times=differential_times, bootstrap=bootstrap
+            )
         relocation = self._pool.reviewed(relocation)
         pass_on_sources(relocation.start, catalog, self._pool.reference, files=self._files)
         return relocation
-
-
-def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Catalog]:
-    """Return the locator for the options that only it has, and the catalog with its stations placed."""
-    if not issubclass(pool.kind, MultiEvent):
-        raise InputError(
-            f"the locator {pool.kind.__name__} takes no --dt-cc, --clusters or --dump-diagnostics",
-            remedy="Leave that out, or choose MultiEvent",
-        )
-    profile = pool.profile_of(catalog)
-    return cast(MultiEvent, pool.locator(profile)), pool.with_stations(catalog, profile)
 
 
 def check_has_data(catalog: Catalog, *, has_differential_times: bool) -> None:
@@ -178,14 +168,6 @@ def check_has_data(catalog: Catalog, *, has_differential_times: bool) -> None:
     if not len(catalog.picks) and not has_differential_times:
         remedy = "Give its phase file too, or differential times with --dt-cc FILE"
         raise InputError("the catalog has no picks", remedy=remedy)
-
-
-def load_differential_times(path: FilePath | None, catalog: Catalog) -> DifferentialTimes | None:
-    if path is None:
-        return None
-    from scrtdd_py._formats.hypodd import read_differential_times
-
-    return read_differential_times(path, catalog)
 
 
 def _check_catalog(catalog: Catalog, taker: str) -> None:

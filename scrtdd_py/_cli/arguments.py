@@ -79,6 +79,7 @@ _JOB_OPTIONS = {
         *_WRITING,
         "dump_diagnostics",
         "report",
+        "bootstrap",
         "clusters",
         "dt_cc",
         "xcorr_cache",

@@ -78,6 +78,12 @@ def _add_relocation(parser: argparse.ArgumentParser) -> None:
         help="also write a folder with each cluster's pairs, double differences and log",
     )
     add(
+        "--bootstrap",
+        metavar="N",
+        type=_whole_number(2, 100_000),
+        help="check the errors by relocating N more times with resampled picks",
+    )
+    add(
         "--dump-clusters",
         metavar="CATALOG",
         nargs="+",

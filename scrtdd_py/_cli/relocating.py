@@ -4,10 +4,11 @@ import logging
 from argparse import Namespace
 from collections.abc import Sequence
 
+from scrtdd_py._api.catalog_runs import multi_event_of, run_on_catalog
 from scrtdd_py._api.formats import catalog_files
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import expanded, listed_paths
-from scrtdd_py._api.relocating import check_has_data, load_differential_times, multi_event_of
+from scrtdd_py._api.relocating import check_has_data
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of
@@ -15,26 +16,29 @@ from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_clusters, describe_files, describe_relocation, why_none_moved
 from scrtdd_py._formats.diagnostics import DiagnosticsFolder
 from scrtdd_py._formats.lags import LAGS_FILE, settings_mark, write_lags
-from scrtdd_py._formats.pairs import paired_events, read_pairs, write_cluster
+from scrtdd_py._formats.pairs import paired_events, write_cluster
+from scrtdd_py._locators.clusters import Diagnostics
 
 
 def reloc_catalog(arguments: Namespace) -> Outcome:
     catalog, pool, files = _prepare(arguments, arguments.reloc_catalog, "reloc-")
-    constraints, folder = constraints_of(arguments), None
+    folder: DiagnosticsFolder | None = None
+
+    def diagnostics(placed: Catalog) -> Diagnostics:
+        nonlocal folder
+        folder = DiagnosticsFolder(placed, files.output)
+        return folder.add_cluster
+
     with files.output as output:
-        if arguments.clusters or arguments.dt_cc or arguments.dump_diagnostics:
-            locator, catalog = multi_event_of(pool, catalog)
-            folder = DiagnosticsFolder(catalog, output) if arguments.dump_diagnostics else None
-            pool.with_waveforms(locator, catalog)
-            relocation = locator.locate(
-                catalog,
-                constraints,
-                pairs=read_pairs(listed_paths(arguments.clusters), catalog) if arguments.clusters else None,
-                differential_times=load_differential_times(arguments.dt_cc, catalog),
-                diagnostics=folder.add_cluster if folder else None,
-            )
-        else:
-            relocation = pool.locate(catalog, constraints)
+        relocation = run_on_catalog(
+            pool,
+            catalog,
+            constraints_of(arguments),
+            pair_files=listed_paths(arguments.clusters or ()),
+            differential_times=arguments.dt_cc,
+            diagnostics=diagnostics if arguments.dump_diagnostics else None,
+            bootstrap=arguments.bootstrap or 0,
+        )
         relocation = pool.reviewed(relocation, logging.INFO)  # the summary shows them
         summary = describe_relocation(relocation)
         files.write(relocation)

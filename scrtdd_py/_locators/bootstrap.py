@@ -19,6 +19,8 @@ def with_bootstrap(
     result: Relocation, locate: Callable[[Constraints], Relocation], constraints: Constraints, runs: int
 ) -> Relocation:
     """Add the standard deviations over `runs` repeats of `locate`, which gave `result`. Run i has seed i."""
+    if not runs:
+        return result
 
     def offsets(seed: int) -> Floats:
         with using_threads(1), quietly():

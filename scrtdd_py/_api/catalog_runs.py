@@ -1,0 +1,78 @@
+"""One run on a whole catalog, as the command line and `relocate` both make it."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import cast
+
+from scrtdd_py._api.locators import LocatorPool
+from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
+from scrtdd_py._errors import InputError
+from scrtdd_py._kernels import using_threads
+from scrtdd_py._locators.base import Constraints
+from scrtdd_py._locators.bootstrap import with_bootstrap
+from scrtdd_py._locators.clusters import Diagnostics
+from scrtdd_py._locators.multi_event import MultiEvent
+from scrtdd_py._locators.registry import check_constraints
+from scrtdd_py._text import FilePath
+
+
+def run_on_catalog(
+    pool: LocatorPool,
+    catalog: Catalog,
+    constraints: Constraints,
+    *,
+    pair_files: Sequence[Path] = (),
+    differential_times: FilePath | None = None,
+    diagnostics: Callable[[Catalog], Diagnostics] | None = None,
+    bootstrap: int = 0,
+) -> Relocation:
+    """`diagnostics` is given the catalog with its stations placed, and returns what takes each cluster."""
+    _check_bootstrap(pool, bootstrap)
+    if not (pair_files or differential_times or diagnostics or issubclass(pool.kind, MultiEvent)):
+        result = pool.locate(catalog, constraints)
+        # Waveforms are read by one thread at a time.
+        with using_threads(1 if result.differential_times_used else None):
+            return with_bootstrap(result, partial(pool.locate, catalog), constraints, bootstrap)
+
+    check_constraints(pool.kind, constraints)
+    locator, catalog = multi_event_of(pool, catalog)
+    pairs = given = None
+    if pair_files:
+        from scrtdd_py._formats.pairs import read_pairs
+
+        pairs = read_pairs(pair_files, catalog)
+    if differential_times is not None:
+        from scrtdd_py._formats.hypodd import read_differential_times
+
+        given = read_differential_times(differential_times, catalog)
+    pool.with_waveforms(locator, catalog)
+    take = diagnostics(catalog) if diagnostics else None
+    result = locator.locate(catalog, constraints, pairs=pairs, differential_times=given, diagnostics=take)
+
+    if bootstrap and (lags := result.lags) is not None:
+        given = DifferentialTimes.joined([lags.take(lags.reason == ""), *([] if given is None else [given])])
+        locator = copy(locator)
+        locator._correlator = None
+    repeat = partial(locator.locate, catalog, pairs=pairs, differential_times=given)
+    return with_bootstrap(result, repeat, constraints, bootstrap)
+
+
+def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Catalog]:
+    """Return the locator for the options that only it has, and the catalog with its stations placed."""
+    if not issubclass(pool.kind, MultiEvent):
+        raise InputError(
+            f"the locator {pool.kind.__name__} takes no --dt-cc, --clusters or --dump-diagnostics",
+            remedy="Leave that out, or choose MultiEvent",
+        )
+    profile = pool.profile_of(catalog)
+    return cast(MultiEvent, pool.locator(profile)), pool.with_stations(catalog, profile)
+
+
+def _check_bootstrap(pool: LocatorPool, runs: int) -> None:
+    if not isinstance(runs, Integral) or runs < 0 or runs == 1:
+        raise InputError(f"a bootstrap takes 2 or more runs, not {runs!r}")
+    if runs and not pool.kind.capabilities.resamples:
+        raise InputError(f"the locator {pool.kind.__name__} has no bootstrap", remedy="Leave --bootstrap out")
