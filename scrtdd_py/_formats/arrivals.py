@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats, Ints, categories, offsets
-from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.columns import Columns, required
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._kernels import kernel
@@ -42,6 +42,17 @@ def pick_use(*, weighted: Flags, manual: Flags) -> dict[str, Any]:
     As in rtDD, an analyst's pick counts even where the first location did without it.
     """
     return {"enabled": weighted | manual, "reinstated": manual & ~weighted}
+
+
+def passed_over(relocation: Relocation) -> Flags:
+    """Return which picks a new origin gives no weight through no fault of theirs.
+
+    The XML formats mark them, so that they count again when the file is read.
+    """
+    picks, outcomes = relocation.start.picks, relocation.picks
+    unused = picks.weighted & ~outcomes.used & relocation.events.relocated[picks.event]
+    unused[unused] = outcomes.reason[unused] != "outlier"
+    return unused
 
 
 def pick_paths(catalog: Catalog) -> Paths:

@@ -12,6 +12,7 @@ from scipy.stats import chi2
 
 import scrtdd_py
 from scrtdd_py._catalog import EventOutcomes, PickOutcomes, Relocation
+from scrtdd_py._dd.selection import Unused
 from scrtdd_py._formats.arrivals import azimuthal_gaps_deg, origin_quality, pick_paths
 from scrtdd_py._formats.obspy.writer import write_quakeml
 from scrtdd_py._synthetic.catalog import synthesize
@@ -103,3 +104,18 @@ def test_tables_and_xml_have_the_same_gap(seed, share):
     used = np.random.default_rng(seed).random(len(CATALOG.picks)) < share
     expected = origin_quality(CATALOG, pick_paths(CATALOG), used).gap_deg
     assert azimuthal_gaps_deg(CATALOG, used) == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("form", ["scml", "quakeml"])
+def test_picks_that_were_merely_unused_count_again_when_read(tmp_path, form):
+    number = np.arange(len(ONE.picks))
+    ids = np.array([f"pick {row} <%41>" for row in number], object)
+    start = replace(ONE, picks=replace(ONE.picks, enabled=number != 0, id=ids))
+    reason = np.full(len(number), "", object)
+    faults = Unused.ZERO_WEIGHT_IN_THE_SOURCE, Unused.OUTLIER, Unused.NOT_SHARED_WITH_A_NEIGHBOUR
+    reason[:3] = Unused.describe(np.array(faults))
+    picks = PickOutcomes(used=number > 2, reason=reason)
+    relocation = Relocation.of(start, EventOutcomes(relocated=[True]), picks)
+    documents(relocation)
+    scrtdd_py.write_catalog(relocation, tmp_path, format=form)
+    assert scrtdd_py.read_catalog(tmp_path).picks.enabled.tolist() == (number > 1).tolist()

@@ -147,7 +147,7 @@ def _arrivals(
     """Return each pick of an origin, with its phase and whether it has weight."""
     own = {str(pick.resource_id): pick for pick in event.picks}
     if origin.arrivals:
-        named = [(str(one.pick_id), one.phase, one.time_weight != 0) for one in origin.arrivals]
+        named = [(str(one.pick_id), one.phase, _has_weight(one)) for one in origin.arrivals]
         associated = {str(arrival.pick_id) for other in event.origins for arrival in other.arrivals}
         for name, pick in own.items():
             if name not in associated and (pick.phase_hint or "").startswith(("P", "S")):
@@ -164,6 +164,12 @@ def _arrivals(
         else:
             rows.append((pick, str(phase or pick.phase_hint or ""), weighted))
     return rows
+
+
+def _has_weight(arrival: Any) -> bool:
+    if arrival.time_weight != 0:
+        return True
+    return any(own_text("passedOver", comment.resource_id) for comment in arrival.comments)
 
 
 def _uncertainty_s(pick: Any, side: str) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
 from scrtdd_py._catalog.geometry import KM_PER_DEGREE
 from scrtdd_py._errors import OutputError
-from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.arrivals import origin_quality, passed_over, pick_paths
 from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, ellipsoids_of
 from scrtdd_py._formats.obspy.identifiers import own_id, quakeml_id
 from scrtdd_py._formats.obspy.quiet import quietly
@@ -122,7 +122,7 @@ class _Builder:
         self._starting = _Origins(self.start, event)
         self._relocated = (source, _Origins(source, event)) if isinstance(source, Relocation) else None
         if isinstance(source, Relocation):
-            self._ellipsoids = ellipsoids_of(source.events)
+            self._ellipsoids, self._passed_over = ellipsoids_of(source.events), passed_over(source)
         self._now = datetime.now(UTC)
 
     def event(self, row: int) -> Any:
@@ -165,6 +165,10 @@ class _Builder:
         comment_id = own_id("sourceOrigin", self.start.events.id[row])
         origin.comments.append(self.qml.Comment(text=source, resource_id=comment_id))
         self._label(origin, relocation.events, row)
+        for number, arrival in enumerate(origin.arrivals, self.start.pick_start[row]):
+            if self._passed_over[number]:
+                name, text = own_id("passedOver", str(number + 1)), "Not used, but not found faulty"
+                arrival.comments.append(self.qml.Comment(text=text, resource_id=name))
         self._add_errors(origin, relocation.events, row)
         event.origins.append(origin)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from sys import intern
 from typing import NamedTuple, TypeAlias, cast
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -69,7 +70,9 @@ def _codes(element: Element) -> tuple[str, str]:
 class Contents:
     """A document's objects by public ID. `conflicts` are IDs of several unlike objects; the first counts."""
 
-    def __init__(self, source: xml.Source, *, inventory_only: bool = False, channels: bool = False) -> None:
+    def __init__(
+        self, source: xml.Source | xml.Tree, *, inventory_only: bool = False, channels: bool = False
+    ) -> None:
         self.name = xml.name_of(source)
         self.picks: dict[str, Pick] = {}
         self.streams: dict[Stream, int] = {}
@@ -152,7 +155,7 @@ class Contents:
         arrival_tag, magnitude_tag, comment_tag = self._tags("arrival magnitude comment")
         pick_tag, phase_tag, used_tag, weight_tag = self._arrival_tags
         pick_ids, phases, weighted = [], [], []
-        magnitudes, catalog_id, parts = {}, None, {}
+        magnitudes, catalog_id, parts, passed_over = {}, None, {}, set[str]()
         for child in origin:
             tag = child.tag
             if tag == arrival_tag:
@@ -176,10 +179,15 @@ class Contents:
                 value = self._value(self._child(child, "magnitude"))
                 magnitudes[child.get("publicID", "")] = self._number(value)
             elif tag == comment_tag:
-                if self._text(child, "id").strip() == schema.CATALOG_ID:
+                comment_id = self._text(child, "id").strip()
+                if comment_id == schema.CATALOG_ID:
                     catalog_id = self._text(child, "text")
+                elif comment_id == schema.PASSED_OVER:
+                    passed_over.update(map(unquote, self._text(child, "text").split()))
             else:
                 parts[tag] = child
+        if passed_over:
+            weighted = [used or name in passed_over for name, used in zip(pick_ids, weighted, strict=True)]
         time, latitude, longitude, depth = (
             self._value(parts.get(tag)) for tag in self._tags("time latitude longitude depth")
         )

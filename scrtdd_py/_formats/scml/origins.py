@@ -1,12 +1,13 @@
 """Picks and origins as XML text."""
 
 from collections.abc import Iterator
+from urllib.parse import quote
 
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Texts
 from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
-from scrtdd_py._formats.arrivals import origin_quality, pick_paths
+from scrtdd_py._formats.arrivals import origin_quality, passed_over, pick_paths
 from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, Ellipsoids, ellipsoids_of
 from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.public_ids import PublicIds
@@ -63,7 +64,7 @@ class Origins:
             weight = np.maximum(np.nan_to_num(picks.weight, nan=1), 1e-4)
             self._weight = np.where(moved, weight, 1) * self._used
             self._residual_s[moved] = picks.final_residual_s[moved]
-            self._ellipsoids = ellipsoids_of(result.events)
+            self._ellipsoids, self._passed_over = ellipsoids_of(result.events), passed_over(result)
         self._paths = pick_paths(catalog)
         self._quality = origin_quality(catalog, self._paths, self._used)
         self._times = markup.times(catalog.events.time)
@@ -83,6 +84,7 @@ class Origins:
             )
             if outcomes.comment_text[row]:
                 comments += markup.comment(outcomes.comment_id[row], outcomes.comment_text[row])
+            comments += self._passed_over_xml(row)
             details = (
                 _fixed_xml(outcomes, row)
                 + markup.text("methodID", outcomes.method_id[row])
@@ -106,6 +108,11 @@ class Origins:
             + markup.quantity("depth", events.depth_km[row], depth_errors)
             + f"{details}{comments}\n{self._arrivals_xml(row)}{self._magnitude_xml(row)}</{tag}>\n"
         )
+
+    def _passed_over_xml(self, row: int) -> str:
+        rows = slice(*self._catalog.pick_start[row : row + 2])
+        names = [quote(name, safe="/:#") for name in self._ids.pick[rows][self._passed_over[rows]]]
+        return markup.comment(schema.PASSED_OVER, " ".join(names)) if names else ""
 
     def _quality_xml(self, row: int, rms_s: float, ground_truth_level: str = "") -> str:
         quality = self._quality

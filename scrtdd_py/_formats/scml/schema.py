@@ -10,6 +10,7 @@ WRITTEN_NAMESPACE = f"http://geofon.gfz-potsdam.de/ns/seiscomp3-schema/{WRITTEN_
 SOURCE_ORIGIN = "relocation::sourceOrigin"
 NOT_RELOCATED = "relocation::notRelocated"
 CATALOG_ID = "relocation::catalogID"
+PASSED_OVER = "relocation::passedOver"
 
 # An epoch must have a start. This one, the earliest year of a 32-bit clock, stands for none.
 OPEN_START = "1902-01-01T00:00:00"
