@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -28,36 +29,39 @@ class Columns:
     """Converts each column to its declared type. The first sets the length; one value fills any other."""
 
     def __post_init__(self) -> None:
-        rows = len(self)
-        for column in fields(self):
-            given, dtype = getattr(self, column.name), column.metadata["dtype"]
-            if given is None:
-                values = np.full(rows, column.metadata["blank"], dtype)
-            else:
-                values = np.asarray(given, dtype)
-                if not values.ndim:
-                    values = np.full(rows, values, dtype)
-            if len(values) != rows:
-                raise InputError(f"{type(self).__name__}.{column.name} has {len(values)} rows, not {rows}")
-            object.__setattr__(self, column.name, values)
+        rows, columns = len(self), vars(self)
+        for name, (dtype, blank) in self._declared().items():
+            given = columns[name]
+            values = np.asarray(blank if given is None else given, dtype)
+            if not values.ndim:
+                values = values.repeat(rows)
+            elif len(values) != rows:
+                raise InputError(f"{type(self).__name__}.{name} has {len(values)} rows, not {rows}")
+            columns[name] = values
+
+    @classmethod
+    @cache
+    def _declared(cls) -> dict[str, tuple[np.dtype[Any], Any]]:
+        """Return each column's type and blank, by its name."""
+        return {c.name: (np.dtype(c.metadata["dtype"]), c.metadata.get("blank")) for c in fields(cls)}
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(**{column.name: () for column in fields(cls)})
+        return cls(**dict.fromkeys(cls._declared(), ()))
 
     @classmethod
     def joined(cls, tables: Sequence[Self]) -> Self:
         """Return the rows of one or more tables, in their order."""
-        names = [column.name for column in fields(cls)]
+        names = cls._declared()
         return cls(**{name: np.concatenate([getattr(table, name) for table in tables]) for name in names})
 
     def __len__(self) -> int:
         return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __repr__(self) -> str:
-        names = ", ".join(column.name for column in fields(self))
+        names = ", ".join(self._declared())
         return f"<{type(self).__name__}, {len(self)} rows: {names}>"
 
     def take(self, rows: Ints | Flags | slice) -> Self:
         """Return a table of the given rows."""
-        return type(self)(**{column.name: getattr(self, column.name)[rows] for column in fields(self)})
+        return type(self)(**{name: getattr(self, name)[rows] for name in self._declared()})

@@ -1,12 +1,13 @@
 """Give picks their stations' coordinates. An inventory is a table of stations, one row per epoch."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, offsets
 from scrtdd_py._catalog.catalog import Catalog, Stations
 
 Codes = tuple[str, str, str]
@@ -38,20 +39,23 @@ def place_stations(catalog: Catalog, inventory: Stations) -> Catalog:
     """
     picks, own = catalog.picks, catalog.stations
     inventory = _spelt_as_picked(inventory, own)
-    epochs = defaultdict(list)
-    for row in np.argsort(inventory.start_time.view(np.int64), kind="stable"):  # NaT is the least integer
-        epochs[_codes(inventory, row)].append(row)
+    codes, epochs = sensor_codes(inventory), defaultdict(list)
+    # NaT is the least integer.
+    for row in np.argsort(inventory.start_time.view(np.int64), kind="stable").tolist():
+        epochs[codes[row]].append(row)
+    choices = [
+        [] if placed else epochs[key] for key, placed in zip(sensor_codes(own), own.placed, strict=True)
+    ]
+    counts = np.array(list(map(len, choices)), int)
+    first, every_choice = offsets(counts), np.array([row for rows in choices for row in rows], int)
 
-    station = picks.station.copy()
-    by_station = np.argsort(picks.station, kind="stable")
-    bounds = np.searchsorted(picks.station[by_station], np.arange(len(own) + 1))
-    for number in np.flatnonzero(~own.placed):
-        rows = by_station[bounds[number] : bounds[number + 1]]
-        time = picks.time[rows]
-        # A later epoch wins where two overlap.
-        for epoch in epochs.get(_codes(own, number), ()):
-            outside = (time < inventory.start_time[epoch]) | (time >= inventory.end_time[epoch])
-            station[rows[~outside]] = len(own) + epoch
+    station, rows = picks.station.copy(), np.arange(len(picks))
+    # Each station's first epoch, then its second, and so on: a later one wins where two overlap.
+    for rank in range(counts.max(initial=0)):
+        rows = rows[counts[picks.station[rows]] > rank]
+        epoch, time = every_choice[first[picks.station[rows]] + rank], picks.time[rows]
+        inside = ~((time < inventory.start_time[epoch]) | (time >= inventory.end_time[epoch]))
+        station[rows[inside]] = len(own) + epoch[inside]
     stations, renumbered = distinct_stations(Stations.joined([own, inventory]), np.unique(station))
     return Catalog(catalog.events, replace(picks, station=renumbered[station]), stations)
 
@@ -62,16 +66,17 @@ def _spelt_as_picked(inventory: Stations, picked: Stations) -> Stations:
     A whole station's row serves each location code. Picks without a network, as in NonLinLoc and Nordic
     files, get the station of that code if only one network has it: its first sensor, if they name none.
     """
+    known = sensor_codes(inventory)
+    lacking = set(compress(sensor_codes(picked), ~picked.placed)).difference(known)
+    if not lacking:
+        return inventory
     sites = defaultdict[str, dict[str, dict[str, list[int]]]](dict)
-    for row in range(len(inventory)):
-        network, code, location = _codes(inventory, row)
+    for row, (network, code, location) in enumerate(known):
         sites[code].setdefault(network, {}).setdefault(location, []).append(row)
     tables = [inventory]
-    for network, code, location in {_codes(picked, row) for row in np.flatnonzero(~picked.placed)}:
+    for network, code, location in lacking:
         networks = sites[code]
         sensors = networks.get(network, {})
-        if location in sensors:
-            continue
         if not network and len(networks) == 1:
             (sensors,) = networks.values()
         rows = sensors.get(location) or sensors.get(ANY_LOCATION)
@@ -85,25 +90,29 @@ def _spelt_as_picked(inventory: Stations, picked: Stations) -> Stations:
 
 def distinct_stations(stations: Stations, rows: Ints) -> tuple[Stations, Ints]:
     """Join those of these rows that have the same codes and place; also return each row's new number."""
-    places = np.nan_to_num([stations.latitude, stations.longitude, stations.elevation_m], nan=np.inf).T
-    groups = defaultdict(list)
-    for row in rows.tolist():
-        groups[_codes(stations, row), tuple(places[row])].append(row)
+    places = np.array([stations.latitude, stations.longitude, stations.elevation_m]).T[rows]
+    places[np.isnan(places)] = np.inf  # which equals itself
+    codes, groups = sensor_codes(stations), defaultdict(list)
+    for row, place in zip(rows.tolist(), places.tolist(), strict=True):
+        groups[codes[row], tuple(place)].append(row)
     keys = sorted(groups)
-    distinct = stations.take(np.array([groups[key][0] for key in keys], int))
+    members = [groups[key] for key in keys]
+    distinct = stations.take(np.array([group[0] for group in members], int))
     renumbered = np.full(len(stations), -1, np.int32)
-    places_of = defaultdict[Codes, int](int)
-    for (codes, _), placed in zip(keys, distinct.placed, strict=True):
-        places_of[codes] += placed
-    for number, key in enumerate(keys):
-        renumbered[groups[key]] = number
-        moved = places_of[key[0]] > 1
-        # An open end stays open, as NaT wins both the minimum and the maximum.
-        distinct.start_time[number] = stations.start_time[groups[key]].min() if moved else "NaT"
-        distinct.end_time[number] = stations.end_time[groups[key]].max() if moved else "NaT"
+    renumbered[[row for group in members for row in group]] = [
+        number for number, group in enumerate(members) for _ in group
+    ]
+    places_of = Counter(sensor for sensor, _ in compress(keys, distinct.placed))
+    distinct.start_time[:] = distinct.end_time[:] = "NaT"
+    for number, (sensor, _) in enumerate(keys):
+        if places_of[sensor] > 1:
+            # An open end stays open, as NaT wins both the minimum and the maximum.
+            distinct.start_time[number] = stations.start_time[members[number]].min()
+            distinct.end_time[number] = stations.end_time[members[number]].max()
     return distinct, renumbered
 
 
-def _codes(stations: Stations, row: int | np.signedinteger) -> Codes:
-    location = stations.location[row]
-    return stations.network[row], stations.code[row], "" if location == "--" else location
+def sensor_codes(stations: Stations) -> list[Codes]:
+    """Return each row's network, station and location code, with "--" as the empty code that it means."""
+    locations = ["" if location == "--" else location for location in stations.location.tolist()]
+    return list(zip(stations.network.tolist(), stations.code.tolist(), locations, strict=True))
