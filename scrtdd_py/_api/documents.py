@@ -35,18 +35,20 @@ def relocate_document(
     relocation = relocate_origins(
         read_scml(document, origin_ids, every_origin=True), document.name, pool, constraints
     )
-    return Answer(with_new_origins(document.data, relocation, *Credit.of(pool.settings)), relocation)
+    scml, _ = with_new_origins(document.data, relocation, *Credit.of(pool.settings))
+    return Answer(scml, relocation)
 
 
 def answer_locext(source: xml.Source, pool: LocatorPool, constraints: Constraints) -> Answer:
     """Answer SeisComP's external locator: with the new origin alone, or with nothing if there is none."""
     document = _held(source)
-    catalog = read_scml(document, every_origin=True)
+    contents = Contents(document)
+    catalog = read_scml(contents, every_origin=True)
     if len(catalog) > 1:
         cause = f"holds {len(catalog):,} origins, and --locext takes one"
         raise InputError(cause, file=document.name, remedy="Relocate several with --ep")
     # Elsewhere a manual pick counts whatever its weight. Here an analyst has just switched it off.
-    origin = Contents(document).origins[catalog.events.origin_id[0]]
+    origin = contents.origins[catalog.events.origin_id[0]]
     off = {name.strip() for name, used in zip(origin.pick_ids, origin.weighted, strict=True) if not used}
     enabled = np.array([name.strip() not in off for name in catalog.picks.id], bool)
     catalog = replace(catalog, picks=replace(catalog.picks, enabled=enabled))

@@ -34,9 +34,17 @@ Source: TypeAlias = FilePath | Document
 Element: TypeAlias = etree._Element
 
 
-def name_of(source: Source) -> str:
+@dataclass(frozen=True)
+class Tree:
+    """What `read_tree` gave, or a tree made of its parts, and what messages call it."""
+
+    root: Element
+    name: str
+
+
+def name_of(source: Source | Tree) -> str:
     """Return what messages call the source."""
-    return source.name if isinstance(source, Document) else str(source)
+    return source.name if isinstance(source, Document | Tree) else str(source)
 
 
 def root_of(source: Source) -> tuple[str, str] | None:
@@ -71,12 +79,17 @@ def read_tree(source: Source) -> Element:
         raise _malformed(parser, error, name) from None
 
 
-def elements(source: Source, opened: Collection[str]) -> Iterator[Element]:
+def elements(source: Source | Tree, opened: Collection[str]) -> Iterator[Element]:
     """Yield the root, with its attributes alone, and then each of its children once that is complete.
 
     A child whose tag (without namespace) is in `opened` is replaced by its own children in the same way.
     An element is freed soon after the next is asked for. Comments are left out, and CDATA becomes text.
+    A `Tree` stays whole.
     """
+    if isinstance(source, Tree):
+        yield source.root
+        yield from _complete_children(source.root, opened, closed=True)
+        return
     name = name_of(source)
     pieces = _pieces(_unpacked_blocks(source), name)
     root_tag, seen = _find_root(pieces, name)

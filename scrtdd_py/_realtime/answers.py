@@ -64,6 +64,14 @@ def joined_scml(answers: Iterable[Answer]) -> bytes:
     if not documents:
         return b""
     roots = [etree.fromstring(document) for document in documents]
+    if len(roots) > 1:
+        _merge_into_first(roots)
+    del roots[0][:-1]  # any stations
+    etree.indent(roots[0])
+    return etree.tostring(roots[0], encoding="UTF-8", xml_declaration=True) + b"\n"
+
+
+def _merge_into_first(roots: list[etree._Element]) -> None:
     objects: dict[tuple[str, str | None], etree._Element] = {}
     for part in (part for root in roots for part in root.iterfind("{*}EventParameters/*")):
         kept = objects.setdefault((part.tag, part.get("publicID")), part)
@@ -72,9 +80,5 @@ def joined_scml(answers: Iterable[Answer]) -> bytes:
             for reference in part.findall("{*}originReference"):
                 if reference.text not in known:
                     references[-1].addnext(reference)
-    parameters = roots[0][-1]
     order = {"pick": 0, "origin": 1, "event": 2}
-    parameters[:] = sorted(objects.values(), key=lambda part: order[etree.QName(part).localname])
-    roots[0][:] = [parameters]
-    etree.indent(roots[0])
-    return etree.tostring(roots[0], encoding="UTF-8", xml_declaration=True) + b"\n"
+    roots[0][-1][:] = sorted(objects.values(), key=lambda part: order[etree.QName(part).localname])

@@ -248,12 +248,10 @@ class Core:
                 log.error("a result could not be passed on: %s", _explained(error))
 
     def _answer(self, number: int) -> tuple[Answer, str | None]:
-        origin, tries = self._journal.begin(number)
+        origin, tries, is_own = self._journal.begin(number)
         if tries >= MAX_TRIES:
             return Answer(origin.source_id, "set aside", f"the daemon died on it {tries} times"), None
-        if reason := why_unwanted(
-            origin, self.settings, journal_made_it=self._journal.made(origin.source_id)
-        ):
+        if reason := why_unwanted(origin, self.settings, journal_made_it=is_own):
             return Answer(origin.source_id, "filtered", reason), None
         try:
             return relocate(origin, self._profiles, self._constraints)

@@ -21,13 +21,19 @@ from scrtdd_py._realtime.submissions import Submission
 # Other outcomes depend on the configuration, so such an origin is tried anew when it is sent again.
 _FINAL = ("relocated", "set aside")
 _PRUNED_AT_ONCE = 500
+# Of SCML, for origins that wait in memory too. The rest of a backlog is read from the disk.
+_MAX_HELD_BYTES = 4 << 20
 
 _COLUMN = ORIGINS.c
 _BY_CONTENT = sa.select(ORIGINS).where(
     _COLUMN.source_id == sa.bindparam("source_id"), _COLUMN.digest == sa.bindparam("digest")
 )
-_BY_NUMBER = sa.select(ORIGINS).where(_COLUMN.number == sa.bindparam("row"))
-_BY_NEW_ID = sa.select(_COLUMN.number).where(_COLUMN.origin_id == sa.bindparam("name"))
+_STORED = [name for name in Submission._fields if name in _COLUMN]
+_BY_NUMBER = sa.select(*_COLUMN[*_STORED]).where(_COLUMN.number == sa.bindparam("row"))
+_RESULTS = ORIGINS.alias()
+_HISTORY = sa.select(_COLUMN.tries, sa.exists().where(_RESULTS.c.origin_id == _COLUMN.source_id)).where(
+    _COLUMN.number == sa.bindparam("row")
+)
 _INSERT, _UPDATE = ORIGINS.insert(), ORIGINS.update().where(_COLUMN.number == sa.bindparam("row"))
 _OWED = _COLUMN.unsent.is_(True) & (_COLUMN.outcome == "relocated")
 
@@ -37,6 +43,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
+        self._waiting: dict[int, Submission] = {}
         with ExitStack() as held:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -63,32 +70,36 @@ class Journal:
     def add(self, submissions: Sequence[Submission], *, deliver: bool) -> list[int | Answer]:
         """Record all or none. Return each one's final answer if it has one, else its entry's number."""
         with self._transaction() as connection:
-            return [self._add(connection, submission, deliver) for submission in submissions]
+            entries = [self._add(connection, submission, deliver) for submission in submissions]
+        with self._lock:
+            room = _MAX_HELD_BYTES - sum(len(held.scml) for held in self._waiting.values())
+            for entry, submission in zip(entries, submissions, strict=True):
+                if isinstance(entry, int) and (room := room - len(submission.scml)) >= 0:
+                    self._waiting[entry] = submission
+        return entries
 
     def unfinished(self) -> list[int]:
         query = sa.select(_COLUMN.number).where(_COLUMN.outcome.is_(None)).order_by(_COLUMN.number)
         with self._transaction() as connection:
             return list(connection.execute(query).scalars())
 
-    def begin(self, number: int) -> tuple[Submission, int]:
-        """Count one more try. Return the origin, and how many tries came before."""
+    def begin(self, number: int) -> tuple[Submission, int, bool]:
+        """Count one more try. Return the origin, the tries before, and whether the daemon made it."""
         with self._transaction() as connection:
-            row = connection.execute(_BY_NUMBER, {"row": number}).one()
-            connection.execute(_UPDATE, {"row": number, "tries": row.tries + 1})
-        stored = Submission(*(getattr(row, name) for name in Submission._fields))
-        return stored._replace(scml=zlib.decompress(stored.scml)), row.tries
+            tries, is_own = connection.execute(_HISTORY, {"row": number}).one()
+            connection.execute(_UPDATE, {"row": number, "tries": tries + 1})
+            if (origin := self._waiting.pop(number, None)) is None:
+                stored = Submission(*connection.execute(_BY_NUMBER, {"row": number}).one())
+                origin = stored._replace(scml=zlib.decompress(stored.scml))
+        return origin, tries, is_own
 
     def finish(self, number: int, answer: Answer, stations: str | None) -> None:
         values: dict[str, Any] = {"row": number, "outcome": answer.outcome, "reason": answer.reason}
         if answer.outcome == "relocated":
             values |= {"origin_id": answer.origin_id, "stations": stations, "scml": _packed(answer.scml)}
         with self._transaction() as connection:
+            self._waiting.pop(number, None)  # it may have been sent again meanwhile
             connection.execute(_UPDATE, values)
-
-    def made(self, origin_id: str) -> bool:
-        """Whether this is the ID of one of the daemon's new origins."""
-        with self._transaction() as connection:
-            return connection.execute(_BY_NEW_ID, {"name": origin_id}).first() is not None
 
     def outbox(self, limit: int) -> list[Answer]:
         query = sa.select(ORIGINS).where(_OWED).order_by(_COLUMN.number).limit(limit)
@@ -146,10 +157,12 @@ class Journal:
             if deliver and row.unsent is None:
                 connection.execute(_UPDATE, {"row": row.number, "unsent": True})
             return _answer(row)
-        values = submission._asdict() | {"scml": _packed(submission.scml), "received_s": time.time()}
+        values = {name: getattr(submission, name) for name in _STORED}
+        values |= {"scml": _packed(submission.scml), "received_s": time.time()}
         if row is None:
             added = connection.execute(_INSERT, values | {"unsent": deliver or None, "tries": 0})
             return added.lastrowid
+        self._waiting.pop(row.number, None)
         tries = row.tries if row.outcome is None else 0
         values |= {"row": row.number, "unsent": deliver or row.unsent, "tries": tries, "outcome": None}
         connection.execute(_UPDATE, values)

@@ -1,6 +1,5 @@
 """From one journalled origin to its answer."""
 
-import re
 from dataclasses import replace
 
 from scrtdd_py._api.formats import Credit
@@ -14,9 +13,6 @@ from scrtdd_py._locators.regions import NO_REGION
 from scrtdd_py._realtime.answers import Answer
 from scrtdd_py._realtime.profiles import Profiles
 from scrtdd_py._realtime.submissions import NAME, Submission
-
-# The new origin is the last. A search costs a tenth of parsing the document again.
-_ORIGIN_ID = re.compile(rb'<(?:[^\s<>:]+:)?origin [^>]*?publicID="([^"]*)"')
 
 
 def why_unwanted(origin: Submission, settings: Settings, *, journal_made_it: bool) -> str | None:
@@ -36,7 +32,7 @@ def why_unwanted(origin: Submission, settings: Settings, *, journal_made_it: boo
 
 def relocate(origin: Submission, profiles: Profiles, constraints: Constraints) -> tuple[Answer, str | None]:
     """Return the answer and, if it has a new origin, the stations as the journal stores them."""
-    catalog = read_scml(Document(origin.scml, NAME), every_origin=True)
+    catalog = read_scml(origin.contents or Document(origin.scml, NAME), every_origin=True)
     if not len(catalog.picks):
         return Answer(origin.source_id, "not relocated", "no picks"), None
     catalog = replace(catalog, events=replace(catalog.events, id=catalog.events.origin_id))
@@ -44,6 +40,5 @@ def relocate(origin: Submission, profiles: Profiles, constraints: Constraints) -
     if not relocation.events.relocated[0]:
         reason = relocation.events.reason[0]
         return Answer(origin.source_id, "filtered" if reason == NO_REGION else "not relocated", reason), None
-    scml = with_new_origins(origin.scml, relocation, *Credit.of(profiles.pool.settings))
-    new_id = _ORIGIN_ID.findall(scml)[-1].decode()
+    scml, (new_id,) = with_new_origins(origin.scml, relocation, *Credit.of(profiles.pool.settings))
     return Answer(origin.source_id, "relocated", "", new_id, scml), stations_text(relocation.catalog.stations)

@@ -34,6 +34,8 @@ class Submission(NamedTuple):
     preferred: bool
     # Whether a comment says that it is the relocation of another origin.
     derived: bool
+    # All that `scml` holds, if that has been read already. It is not journalled.
+    contents: Contents | None = None
 
 
 def split(document: bytes) -> list[Submission]:
@@ -111,7 +113,7 @@ class _Objects:
         for name, origin in self._origins.items():
             event = self._events.get(name)
             preferred = "" if event is None else event.findtext("{*}preferredOriginID", "").strip()
-            digest, scml = self._document(origin, event)
+            digest, scml, contents = self._document(origin, event)
             comments = [part.text for part in origin.iterfind("{*}comment/{*}id")]
             yield Submission(
                 source_id=name,
@@ -121,6 +123,7 @@ class _Objects:
                 author=origin.findtext("{*}creationInfo/{*}author", "").strip(),
                 preferred=preferred in ("", name),
                 derived=schema.SOURCE_ORIGIN in comments,
+                contents=contents,
             )
 
     def _by_id(self, tag: str) -> dict[str, Element]:
@@ -132,8 +135,8 @@ class _Objects:
                 found.setdefault(part.get("publicID", "").strip(), part)
         return found
 
-    def _document(self, origin: Element, event: Element | None) -> tuple[str, bytes]:
-        """Return the digest, and the origin with its picks, its event and its stations."""
+    def _document(self, origin: Element, event: Element | None) -> tuple[str, bytes, Contents | None]:
+        """Return the digest, the origin with its picks, its event and its stations, and that as read."""
         prefix = self._prefix
         names = dict.fromkeys((part.text or "").strip() for part in origin.iter(f"{prefix}pickID"))
         picks = [self._picks[name] for name in names if name in self._picks]
@@ -141,9 +144,9 @@ class _Objects:
         parameters = etree.SubElement(root, f"{prefix}EventParameters")
         # Moved, not copied: what another origin shares is moved on again.
         parameters.extend([*picks, origin, *([] if event is None else [event])])
-        digest = _digest(scml := etree.tostring(root, encoding="utf-8"))
+        digest = _digest(contents := _contents(root))
         if not self._stations:
-            return digest, scml
+            return digest, etree.tostring(root, encoding="utf-8"), contents
         root.insert(0, inventory := etree.Element(f"{prefix}Inventory"))
         streams = parameters.iter(f"{prefix}waveformID")
         codes = dict.fromkeys((s.get("networkCode", ""), s.get("stationCode", "")) for s in streams)
@@ -152,15 +155,19 @@ class _Objects:
             if code[0] not in networks:
                 networks[code[0]] = etree.SubElement(inventory, f"{prefix}network", self._networks[code[0]])
             networks[code[0]].extend(self._stations[code])
-        return digest, etree.tostring(root, encoding="utf-8")
+        # Left to the worker, so that a faulty station fails the origins that use it and no others.
+        return digest, etree.tostring(root, encoding="utf-8"), None
 
 
-def _digest(scml: bytes) -> str:
+def _contents(root: Element) -> Contents:
     try:
-        contents = Contents(xml.Document(scml, NAME))
+        return Contents(xml.Tree(root, NAME))
     except InputError as error:
         error.line = None  # it is not a line of the sender's document
         raise
+
+
+def _digest(contents: Contents) -> str:
     (origin,) = contents.origins.values()
     streams = list(contents.streams)
     picks = {name.strip(): (*pick[:3], streams[pick[3]], pick[4]) for name, pick in contents.picks.items()}

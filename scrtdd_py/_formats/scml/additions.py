@@ -1,7 +1,6 @@
 """New origins for a document that is already there, in that document's own schema."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -10,23 +9,26 @@ from lxml import etree
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.origins import Origins
-from scrtdd_py._formats.scml.public_ids import public_ids
+from scrtdd_py._formats.scml.public_ids import addition_ids
 from scrtdd_py._formats.scml.writer import check_texts
 from scrtdd_py._formats.xml import Element, split_tag
 
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
-def with_new_origins(checked: bytes, relocation: Relocation, agency_id: str, author: str) -> bytes:
-    """Return the document with the new origins after its own, and referred to by their sources' events.
+def with_new_origins(
+    checked: bytes, relocation: Relocation, agency_id: str, author: str
+) -> tuple[bytes, list[str]]:
+    """Return the document with the new origins after its own, and their IDs.
 
+    Their sources' events refer to them.
     `checked` is what `xml.read_checked` gave. Nothing in it is changed, not even which origin is preferred.
     """
     root = _parsed(checked)
     prefix, new_ids = root.tag.removesuffix(schema.ROOT_TAG), {}
     *_, last = (*root.iterfind(f"{prefix}Origin"), *root.iterfind(f"{prefix}EventParameters/{prefix}origin"))
     for source_id, origin in _new_origins(root, split_tag(last.tag)[1], relocation, agency_id, author):
-        new_ids[source_id.strip()] = origin.get("publicID")
+        new_ids[source_id.strip()] = origin.get("publicID", "")
         _add_after(last, origin)
         last = origin
     for event in root.iter(f"{prefix}event", f"{prefix}Event"):
@@ -40,7 +42,7 @@ def with_new_origins(checked: bytes, relocation: Relocation, agency_id: str, aut
                 part for part in event.iterchildren(f"{prefix}*") if "MechanismReference" not in part.tag
             ]
             _add_after(before[-1], reference)
-    return _spelt(root)
+    return _spelt(root), list(new_ids.values())
 
 
 def lone_origin(checked: bytes, relocation: Relocation, agency_id: str, author: str) -> bytes:
@@ -59,13 +61,13 @@ def _new_origins(
     check_texts(relocation, agency_id, author)
     start, moved = relocation.start, relocation.events.relocated
     now = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "us")
-    ids = replace(public_ids(start, moved, now), pick=start.picks.id)
+    ids = addition_ids(start, now)
     origins = Origins(relocation, ids, markup.creation_info(agency_id, author, now))
     namespace = markup.escape(split_tag(root.tag)[0])
     for row in np.flatnonzero(moved).tolist():
         (origin,) = _parsed(f'<new xmlns="{namespace}">{origins.xml(row, tag)}</new>'.encode())
         # These stand in for a source that is not at hand. Here it is.
-        for part in list(origin):
+        for part in list(origin.iterchildren("{*}magnitude", "{*}comment")):
             if split_tag(part.tag)[1] == "magnitude" or part.findtext("{*}id") == schema.CATALOG_ID:
                 origin.remove(part)
         yield start.events.origin_id[row], origin

@@ -30,7 +30,7 @@ def public_ids(start: Catalog, moved: Flags, now: np.datetime64) -> PublicIds:
     Other made-up IDs depend on the catalog alone, so two runs on it name the same picks and events.
     """
     token = _digest(start)
-    run = "".join(filter(str.isdigit, str(now)))[:14] + "." + secrets.token_hex(4)
+    run = _run_token(now)
     pick, first_use = _pick_ids(start, token)
     taken = set(pick.tolist())
     origin, magnitude, event = np.empty((3, len(start)), object)
@@ -44,6 +44,21 @@ def public_ids(start: Catalog, moved: Flags, now: np.datetime64) -> PublicIds:
         made_up = f"Event/{token}.{row + 1}"
         event[row] = renamed.setdefault(name, made_up if name in taken else name) if name else made_up
     return PublicIds(origin, magnitude, event, pick, first_use, token)
+
+
+def addition_ids(start: Catalog, now: np.datetime64) -> PublicIds:
+    """Name new origins for the document that the catalog came from, where all else has its ID already."""
+    run, rows = _run_token(now), range(1, len(start) + 1)
+    origin, magnitude = (
+        np.array([f"{kind}/{run}.{row}" for row in rows], object) for kind in ("Origin", "Magnitude")
+    )
+    return PublicIds(
+        origin, magnitude, start.events.event_id, start.picks.id, np.zeros(len(start.picks), bool), run
+    )
+
+
+def _run_token(now: np.datetime64) -> str:
+    return "".join(filter(str.isdigit, str(now)))[:14] + "." + secrets.token_hex(4)
 
 
 def _digest(catalog: Catalog) -> str:

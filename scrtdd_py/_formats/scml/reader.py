@@ -24,13 +24,13 @@ _PICK = np.dtype(
 
 
 def read_scml(
-    source: Source, origin_ids: Sequence[str] | None = None, *, every_origin: bool = False
+    source: Source | Contents, origin_ids: Sequence[str] | None = None, *, every_origin: bool = False
 ) -> Catalog:
     """Read the origins named, else every origin if asked or if there are no events, else the preferred ones.
 
     Stations have coordinates only if the document has an inventory.
     """
-    contents = Contents(source)
+    contents = source if isinstance(source, Contents) else Contents(source)
     warn(
         contents.name, "public ID", "given to unlike objects, of which the first is read", contents.conflicts
     )
