@@ -1,13 +1,13 @@
 """The jobs that ask a running daemon by ZeroMQ, and the one that makes its keys. They need no NumPy."""
 
 import json
-import sys
 from argparse import Namespace
 
 from scrtdd_py._api.paths import expanded, listed_paths
+from scrtdd_py._cli.console import standard_output
 from scrtdd_py._cli.flags import DEFAULT_TIMEOUT_S
 from scrtdd_py._cli.outcome import Outcome
-from scrtdd_py._errors import InputError, OutputError
+from scrtdd_py._errors import InputError
 from scrtdd_py._realtime.zeromq import frames, keys
 from scrtdd_py._realtime.zeromq.addresses import checked_address
 from scrtdd_py._realtime.zeromq.client import ask
@@ -22,7 +22,8 @@ def send(arguments: Namespace) -> Outcome:
         if len(document) > frames.MAX_BODY_BYTES:
             raise InputError(frames.TOO_LARGE[0], file=arguments.send, remedy=frames.TOO_LARGE[1])
     reply = _ask(arguments, frames.RELOCATE, bytes(document))
-    _print(reply.document)
+    with standard_output() as stream:
+        stream.write(reply.document)
     origins = reply.details["origins"]
     left = [
         f"{o['source_id']} is not relocated: {o['reason']}" for o in origins if o["outcome"] != "relocated"
@@ -34,7 +35,8 @@ def send(arguments: Namespace) -> Outcome:
 
 def status(arguments: Namespace) -> Outcome:
     details = _ask(arguments, frames.STATUS).details
-    _print(json.dumps(details, indent=2).encode() + b"\n")
+    with standard_output() as stream:
+        stream.write(json.dumps(details, indent=2).encode() + b"\n")
     return Outcome([])
 
 
@@ -53,16 +55,6 @@ def make_keys(arguments: Namespace) -> Outcome:
     uses = [f"The daemon takes --keys {expanded(folder) / keys.DAEMON}"]
     uses += [f"A client takes --keys {expanded(folder) / name}, or a copy of that folder" for name in clients]
     return Outcome([*(f"Wrote {file}" for file in files), *uses])
-
-
-def _print(data: bytes) -> None:
-    try:
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
 
 
 def _ask(arguments: Namespace, command: bytes, body: bytes = b"") -> frames.Reply:

@@ -1,4 +1,4 @@
-"""What the user sees on standard error: the log and the progress."""
+"""What the user sees: data on standard output, and the log and the progress on standard error."""
 
 import logging
 import re
@@ -6,7 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from typing import BinaryIO
 
+from scrtdd_py._errors import OutputError
 from scrtdd_py._progress import watching_progress
 
 # By SeisComP's verbosity, 0 to 4.
@@ -25,6 +27,17 @@ def say(text: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError):
             print(without_passwords(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
 
 
 class _Handler(logging.Handler):

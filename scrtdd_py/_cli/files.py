@@ -1,36 +1,22 @@
 """What the jobs on catalogs share: their settings, where they read and how they write."""
 
 import shutil
-import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 from scrtdd_py._api.formats import Credit, output_format
 from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._catalog import Catalog, Relocation
+from scrtdd_py._cli.console import standard_output
 from scrtdd_py._config import load_settings
-from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.detection import detect
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._progress import report_progress
 from scrtdd_py._text import FilePath
 
 REPORT_FILE = "report.html"
-
-
-@contextmanager
-def standard_output() -> Iterator[BinaryIO]:
-    try:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise OutputError(f"cannot be written: {error.strerror}", file="standard output") from error
 
 
 class Sources:

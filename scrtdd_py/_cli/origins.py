@@ -10,7 +10,8 @@ from scrtdd_py._api.formats import Credit
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import expanded, listed_paths
 from scrtdd_py._catalog import Relocation
-from scrtdd_py._cli.files import Sources, standard_output
+from scrtdd_py._cli.console import standard_output
+from scrtdd_py._cli.files import Sources
 from scrtdd_py._cli.locating import constraints_of, pool_of
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_relocation, why_none_moved
