@@ -25,7 +25,8 @@ from scrtdd_py._realtime.zeromq.frames import RELOCATE, Request
 _HELD_BACK = 500
 _IN_FLIGHT = 8
 _STEADY_PER_S = 10
-_FLOOD_S_PER_RUN = 30
+# The default of five runs allows what 20,000 origins take at half the target.
+_FLOOD_S_PER_RUN = 160
 _PATIENCE_MS = 300_000
 
 
