@@ -31,10 +31,11 @@ def report(
         ("Finished", f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"),
         ("Locator", pool.kind.__name__),
     ]
-    changed, unchanged = [], []
+    changed: list[tuple[str, str]] = []
+    unchanged: list[tuple[str, str]] = []
     for name, locator in pool.loaded.items():
         facts.append(("Profile", f"{name}, with the travel times of {locator.travel_times.name}"))
-        prefix, defaults = f"profile.{name}." if len(pool.loaded) > 1 else "", dict(_values(Profile()))
+        prefix, defaults = f"profile.{name}." if len(pool.loaded) > 1 else "", dict(_values(Profile(name=name)))
         for key, text in _values(locator.profile):
             if key in ("tableType", "tableModel") and pool.velocity_model is not None:
                 continue  # --velocity-model has overruled them

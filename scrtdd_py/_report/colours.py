@@ -54,14 +54,15 @@ def _by_cluster(count: int) -> Json:
 
 def _axis(title: str, scale: object, least: float, most: float, **ticks: object) -> Json:
     bar = {
-        "title": {"text": title, "side": "top", "font": {"size": 12}},
+        "title": {"text": title, "side": "right", "font": {"size": 12}},
         "orientation": "h",
         "thickness": 9,
-        "len": 0.3,
-        "x": 1,
+        "len": 0.42,
+        "x": 0.98,
         "xanchor": "right",
-        "y": -0.07,
-        "yanchor": "top",
+        "yref": "container",
+        "y": 0,
+        "yanchor": "bottom",
         "outlinewidth": 0,
         "ticks": "outside",
         "ticklen": 3,

@@ -58,6 +58,7 @@ def _view(view: View, values: dict[str, Floats]) -> Json:
         # Steps of 12 cm leave bits at zero, which cost nothing once compressed.
         "points": list(_single(np.round(view.points_km * 8192) / 8192)),
         "projections": view.projections.tolist(),
+        "bounds": view.bounds_km.tolist(),
         "figure": blank_figure(view),
         "colourAxes": colour_axes(view, values),
     }

@@ -66,7 +66,7 @@ def quality_charts(relocation: Relocation) -> list[Chart]:
             "steps",
             "Convergence of the places",
             "How far the median event moved in each iteration. It should end well below the errors.",
-            _by_iteration(convergence, convergence.step_km, axis("Step (m)", type="log", dtick="D2")),
+            _by_iteration(convergence, convergence.step_km, axis("Step (m)", type="log", dtick=1)),
         ),
         Chart(
             "misfit",
@@ -109,7 +109,7 @@ def _histograms(series: dict[str, Floats], colours: tuple[str, str], title: str)
     edges = np.linspace(0, most, 41)
     traces = [
         {
-            "name": f"{name}, median {np.median(values):,.{int(np.median(values) < 10)}f}",
+            "name": name,
             "x": edges,
             "y": np.append(counts := np.histogram(values.clip(max=most), edges)[0], counts[-1]).tolist(),
             "mode": "lines",
@@ -128,12 +128,11 @@ def _by_iteration(convergence: Convergence, values: Floats, y_axis: Json) -> Jso
     """The largest clusters' curves, in thousandths of the values' unit."""
     traces = []
     for cluster, colour in zip(np.unique(convergence.cluster)[:4], PALETTE, strict=False):
-        if (own := (convergence.cluster == cluster) & np.isfinite(values)).any():
+        if (own := (convergence.cluster == cluster) & (values > 0)).any():
             iterations = convergence.iteration[own].astype(float)
             traces.append(_curve(f"Cluster {cluster}", colour, iterations, 1000 * values[own]))
     x_axis = axis("Iteration", dtick=1 + int(convergence.iteration.max(initial=0)) // 12)
-    ticks = {"minorloglabels": "complete"} if y_axis.get("type") == "log" else {}
-    return {"data": traces, "layout": layout(xaxis=x_axis, yaxis=y_axis | ticks)}
+    return {"data": traces, "layout": layout(xaxis=x_axis, yaxis=y_axis)}
 
 
 def _curve(name: str, colour: str, x: Floats, y: Floats) -> Json:

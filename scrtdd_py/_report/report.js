@@ -96,7 +96,7 @@ async function drawEllipses() {
   if (changed.length) await Plotly.restyle(plot, update, changed);
   element("ellipses").disabled = !hasErrors;
   element("status").textContent = `${count(members[0].length)} of ${count(shown.events.length)} relocated events are on the map.`
-    + (wanted && fits.includes(false) ? ` Zoom in to ${report.mostEllipses} for ellipses.` : "");
+    + (wanted && fits.includes(false) ? ` Zoom in for ellipses: they show for up to ${report.mostEllipses} events.` : "");
 }
 
 async function drawSections(keepsZoom) {
@@ -107,9 +107,11 @@ async function drawSections(keepsZoom) {
     if (role !== "ellipses") trace.hoverinfo = "none";
     if (role === "events") trace.marker.color = colours;
   }
-  // The height at which the panels are square.
-  const { l, r, t, b } = layout.margin, share = ({ domain }) => domain[1] - domain[0];
-  plot.style.height = `${((plot.clientWidth - l - r) * share(layout.xaxis)) / share(layout.yaxis) + t + b}px`;
+  // The page sets the width, and the panels keep their shape.
+  const { l, r, t, b } = layout.margin, scale = (plot.clientWidth - l - r) / (layout.width - l - r);
+  plot.style.height = `${scale * (layout.height - t - b) + t + b}px`;
+  delete layout.width;
+  delete layout.height;
   if (keepsZoom) {
     await Plotly.react(plot, data, { ...plot.layout, coloraxis: colourAxis() });
   } else {
@@ -118,6 +120,23 @@ async function drawSections(keepsZoom) {
     showTooltips(plot, ({ data: { meta }, pointNumber }) => shown[meta?.role]?.[pointNumber]);
   }
   await drawEllipses();
+}
+
+// A box at true scale around east, north and depth.
+function sceneOf(bounds) {
+  const longest = Math.max(0.1, ...bounds.map(([low, high]) => high - low));
+  const spans = bounds.map(([low, high]) => Math.max(1.1 * (high - low), 0.2 * longest));
+  const [xaxis, yaxis, zaxis] = ["East", "North", "Depth"].map((name, i) => ({
+    title: { text: `${name} (km)` },
+    range: (i < 2 ? [-0.5, 0.5] : [0.5, -0.5]).map((side) => (bounds[i][0] + bounds[i][1]) / 2 + side * spans[i]),
+    nticks: Math.ceil(2 + (5 * spans[i]) / longest),
+    showspikes: false, zeroline: false, showbackground: true, backgroundcolor: "#f7f8fa", gridcolor: "#d5dbe1",
+  }));
+  const unit = Math.max(Math.hypot(spans[0], spans[1]) / 2.1, spans[2] / 1.2), [x, y, z] = spans.map((span) => span / unit);
+  const [along, across] = [1, 2].map((panel) => shown.projections[panel][0]);
+  const eye = { x: 1.85 * across[0] + 0.5 * along[0], y: 1.85 * across[1] + 0.5 * along[1], z: 0.65 };
+  const camera = { eye, center: { x: 0, y: 0, z: -0.08 } };
+  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera };
 }
 
 async function drawSpace() {
@@ -133,10 +152,7 @@ async function drawSpace() {
   element("thinned").textContent = stride > 1 ? `One event in ${stride} is shown.` : "";
   const [x, y, z] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((direction) => coordinates(members, element("stage").value, direction));
   const marker = { size: members.length > 2000 ? 1.5 : 2.6, color: coloursOf(members), coloraxis: "coloraxis" };
-  const { xaxis, yaxis, yaxis2 } = shown.figure.layout, coloraxis = colourAxis();
-  const axis = (text, { range }) => ({ title: { text }, range: [...range], showspikes: false, zeroline: false, showbackground: true, backgroundcolor: "#f7f8fa", gridcolor: "#d5dbe1" });
-  Object.assign(coloraxis.colorbar, { y: 0, yanchor: "bottom", len: 0.25, x: 0.98 });
-  const scene = { xaxis: axis("East (km)", xaxis), yaxis: axis("North (km)", yaxis), zaxis: axis("Depth (km)", yaxis2), aspectmode: "cube", camera: { eye: { x: 0.9, y: -1.75, z: 0.6 }, center: { x: 0, y: 0, z: -0.13 } } };
+  const coloraxis = colourAxis(), scene = sceneOf([...shown.bounds[0], shown.bounds[1][1]]);
   const layout = { ...report.layout, margin: { l: 0, r: 0, t: 0, b: 0 }, scene, coloraxis, uirevision: String(shown.cluster) };
   const isNew = !plot.data;
   await Plotly.react(plot, [{ type: "scatter3d", mode: "markers", x, y, z, marker, hoverinfo: "none" }], layout, config("space", false));

@@ -11,6 +11,7 @@ import numpy as np
 from scrtdd_py._arrays import Floats, Ints
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._errors import InputError
+from scrtdd_py._report.arrangement import WIDTH, Arrangement, arrange
 from scrtdd_py._report.colours import colour_axes, colour_values
 from scrtdd_py._report.style import FAINT, INK, STAGES, Json, axis, layout, plain
 from scrtdd_py._report.views import View
@@ -20,7 +21,7 @@ MOST_ELLIPSES = 500
 ELLIPSE_SIGMAS = float(np.sqrt(-2 * np.log(0.1)))
 # Beyond this many events, vector graphics are too slow.
 _MOST_AS_VECTORS = 2000
-_COLUMNS, _ROWS = ((0.0, 0.29), (0.355, 0.645), (0.71, 1.0)), ((0.55, 1.0), (0.0, 0.45))
+_MARGIN = {"l": 62, "r": 14, "t": 48, "b": 120}
 
 
 def plot(relocation: Relocation, colour: str, cluster: int | None) -> Any:
@@ -51,7 +52,7 @@ def plot(relocation: Relocation, colour: str, cluster: int | None) -> Any:
         if meta["role"] == "events":
             trace["marker"]["color"] = values[colour][rows]
     figure["layout"] |= {"coloraxis": colour_axes(view, values)[colour], "template": "none"}
-    return Figure(figure).update_layout(width=1140, height=850)
+    return Figure(figure)
 
 
 def ellipses(centres_km: Floats, covariance_km2: Floats) -> Floats:
@@ -67,26 +68,34 @@ def ellipses(centres_km: Floats, covariance_km2: Floats) -> Floats:
 def blank_figure(view: View) -> Json:
     """A trace that has `meta` waits for the events of that role, stage and panel."""
     traces: list[Json] = []
-    frame = layout(margin={"l": 62, "r": 14, "t": 48, "b": 120}, annotations=[], dragmode="zoom")
-    frame["legend"] |= {"y": -0.09, "yanchor": "top", "itemsizing": "constant", "itemclick": False}
-    frame["legend"] |= {"itemdoubleclick": False}
+    arrangement = arrange(view)
+    frame = layout(margin=_MARGIN, annotations=[], showlegend=True, width=WIDTH + _MARGIN["l"] + _MARGIN["r"])
+    frame["height"] = round(arrangement.height) + _MARGIN["t"] + _MARGIN["b"]
+    frame["legend"] |= {"y": -70 / arrangement.height, "yanchor": "top"}
+    frame["legend"] |= {"itemclick": False, "itemdoubleclick": False}
     names = "map", f"along strike (N{view.strike_deg}°E)", "across strike"
     for stage in range(2):
         for panel, name in enumerate(names):
             number = 3 * stage + panel
             x, y = _axis_names(number)
-            frame[f"xaxis{x[1:]}"], frame[f"yaxis{y[1:]}"] = _axes(view, stage, panel)
+            frame[f"xaxis{x[1:]}"], frame[f"yaxis{y[1:]}"] = _axes(view, arrangement, stage, panel)
             title = f"<b>{'abcdef'[number]}  {STAGES[stage]}</b>, {name}"
             frame["annotations"].append(
                 {"text": title, "xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1}
-                | {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 14}}
+                | {
+                    "xanchor": "left",
+                    "yanchor": "bottom",
+                    "showarrow": False,
+                    "font": {"size": 14},
+                    "yshift": 2,
+                }
             )
             own = _event_traces(view, stage, panel)
-            own = (
-                own
-                if panel
-                else [_section_lines(view), *own, station_trace(view) | {"showlegend": not stage}]
-            )
+            if not panel:
+                limits = arrangement.limits_km[0]
+                inside = np.abs(view.stations_km[:, :2] - limits.mean(axis=1)) < np.ptp(limits, axis=1) / 2
+                stations = station_trace(view) | {"showlegend": not stage and bool(inside.all(axis=1).any())}
+                own = [_section_lines(view, limits), stations, *own]
             traces += [trace | {"xaxis": x, "yaxis": y} for trace in own]
     return {"data": traces, "layout": frame}
 
@@ -103,9 +112,9 @@ def station_trace(view: View) -> Json:
         "hoverinfo": "text",
         "marker": {
             "symbol": "triangle-up",
-            "size": 11,
+            "size": 10,
             "color": "white",
-            "line": {"color": INK, "width": 1.2},
+            "line": {"color": INK, "width": 1},
         },
     }
 
@@ -122,11 +131,12 @@ def _axis_names(number: int) -> tuple[str, str]:
     return (f"x{number + 1}", f"y{number + 1}") if number else ("x", "y")
 
 
-def _axes(view: View, stage: int, panel: int) -> tuple[Json, Json]:
+def _axes(view: View, arrangement: Arrangement, stage: int, panel: int) -> tuple[Json, Json]:
     titles = (map_titles(view), ("A to A′ (km)", "Depth (km)"), ("B to B′ (km)", "Depth (km)"))[panel]
-    (x, y), (x_range, y_range) = _axis_names(3 * stage + panel), view.limits_km[panel].tolist()
-    across = axis(titles[0], domain=_COLUMNS[panel], anchor=y, range=x_range)
-    upward = axis(titles[1], domain=_ROWS[stage], anchor=x, range=y_range[::-1] if panel else y_range)
+    (x, y), (x_range, y_range) = _axis_names(3 * stage + panel), arrangement.limits_km[panel].tolist()
+    x_domain, y_domain = arrangement.domains[stage, panel].tolist()
+    across = axis(titles[0], domain=x_domain, anchor=y, range=x_range)
+    upward = axis(titles[1], domain=y_domain, anchor=x, range=y_range[::-1] if panel else y_range)
     if stage:
         across["matches"], upward["matches"] = _axis_names(panel)
     else:
@@ -136,7 +146,7 @@ def _axes(view: View, stage: int, panel: int) -> tuple[Json, Json]:
 
 def _event_traces(view: View, stage: int, panel: int) -> list[Json]:
     count, events = len(view.rows), view.relocation.events
-    size = float(np.clip(11 - 2.2 * np.log10(count + 1), 2, 8))
+    size = float(np.clip(10 - 2.1 * np.log10(count + 1), 2, 8))
     points = {"type": "scatter" if count <= _MOST_AS_VECTORS else "scattergl", "mode": "markers"}
     traces: dict[str, Json] = {}
     if not events.relocated[view.rows].all():
@@ -165,18 +175,21 @@ def _event_traces(view: View, stage: int, panel: int) -> list[Json]:
     ]
 
 
-def _section_lines(view: View) -> Json:
-    """The sections' lines cross in the middle of the map."""
-    middle, reach = view.limits_km[0].mean(axis=1), 0.45 * np.ptp(view.limits_km[0, 0])
-    along, across = reach * view.projections[1:, 0, :2]
-    x, y = (middle + np.array([-along, along, (np.nan, np.nan), -across, across])).T
+def _section_lines(view: View, limits_km: Floats) -> Json:
+    """The sections' lines cross at their zero, and end near the map's edges."""
+    along, across = view.projections[1:, 0, :2]
+    directions = np.array([-along, along, (np.nan, np.nan), -across, across])
+    inner = limits_km + 0.06 * np.ptp(limits_km, axis=1)[:, None] * (1, -1)
+    room = np.where(directions > 0, inner[:, 1], -inner[:, 0]).clip(0)
+    reach = (room / np.maximum(np.abs(directions), 1e-9)).min(axis=1)
+    x, y = reach * directions.T
     return {
         "type": "scatter",
         "mode": "lines+text",
         "x": x,
         "y": y,
         "text": ["A", "A′", "", "B", "B′"],
-        "textposition": "top center",
+        "textposition": np.where(y > 0, "top center", "bottom center").tolist(),
         "line": {"color": FAINT, "width": 0.8, "dash": "dash"},
         "hoverinfo": "skip",
         "showlegend": False,

@@ -8,7 +8,7 @@ from scrtdd_py._report.sections import map_titles, station_trace
 from scrtdd_py._report.style import AFTER, FAINT, INK, PALETTE, Json, axis, layout, translucent
 from scrtdd_py._report.views import View
 
-_MOST_EPICENTRES = 1000
+_MOST_EPICENTRES, _LEAST_PICKS = 1000, 5
 
 
 def station_charts(view: View) -> list[Chart]:
@@ -23,18 +23,24 @@ def station_charts(view: View) -> list[Chart]:
             quartiles_by(picks.station[rows], 1000 * residual_s[rows], count)[view.stations]
             for residual_s in (outcomes.start_residual_s, outcomes.final_residual_s)
         ]
+    # Far stations with a stray pick or two would set the scale.
+    least = _LEAST_PICKS if relocation.events.relocated.sum() >= 10 * _LEAST_PICKS else 1
+    for start, final in quartiles.values():
+        few = final[:, 3] < least
+        start[few] = final[few] = np.nan
     return [
         Chart(
             "station-residuals",
             "Residuals by station",
             "Observed minus computed times, from the nearest station outwards: the median and the middle "
-            "half. An offset cancels in double differences. A wide bar does not, and may be a failing clock.",
+            "half. An offset cancels in double differences. A wide bar does not, and may be a failing clock."
+            + (f" Stations with fewer than {least} picks are left out." if least > 1 else ""),
             _row(view, quartiles),
         ),
         Chart(
             "network",
             "The network",
-            "Stations by their median final P residual, with the epicentres in black.",
+            "Stations by their median final P residual, grey where it is not known. Epicentres are black.",
             _network(view, quartiles["P"][1][:, 1]),
         ),
     ]
@@ -54,7 +60,7 @@ def quartiles_by(group: Ints, values: Floats, groups: int) -> Floats:
 def _row(view: View, quartiles: dict[str, list[Floats]]) -> Json:
     distance_km = np.hypot(*view.stations_km[:, :2].T)
     order = np.argsort(distance_km, kind="stable")
-    order = order[sum(final[order, 3] for _, final in quartiles.values()) > 0]
+    order = order[np.any([final[order, 3] > 0 for _, final in quartiles.values()], axis=0)]
     labels = np.array(station_trace(view)["hovertext"], object)
     traces: list[Json] = []
     for (wave, (start, final)), colour in zip(quartiles.items(), (AFTER, PALETTE[1]), strict=True):
@@ -91,7 +97,8 @@ def _network(view: View, median_ms: Floats) -> Json:
             "colorscale": [[0, "#2166ac"], [0.5, "#ffffff"], [1, "#b2182b"]],
             "cmin": -most,
             "cmax": most,
-            "line": {"color": INK, "width": 0.6},
+            "line": {"color": INK, "width": 0.5},
+            "size": 11 if len(median_ms) < 100 else 8,
             "colorbar": {
                 "title": {"text": "P residual (ms)", "side": "right"},
                 "thickness": 9,

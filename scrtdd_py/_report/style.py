@@ -43,6 +43,6 @@ def layout(**more: Any) -> Json:
         "plot_bgcolor": "white",
         "hovermode": "closest",
         "margin": {"l": 58, "r": 14, "t": 30, "b": 46},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
         **more,
     }

@@ -10,8 +10,6 @@ from scrtdd_py._catalog import Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._errors import InputError
 
-_LEAST_SPAN_KM = 0.1
-
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -39,9 +37,9 @@ class View:
 
     @cached_property
     def centre(self) -> Places:
-        """At sea level. A mean of directions, so the date line is no place of note."""
+        """At sea level. A median of directions, so the date line is no place of note."""
         places = Places.of_events(self.relocation.catalog.events).take(self.rows[self.framed])
-        x, y, z = places.axes[:, 2].sum(axis=0)[:, None]
+        x, y, z = np.median(places.axes[:, 2], axis=0)[:, None] if len(places) else np.ones((3, 1))
         return Places(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), np.zeros(1))
 
     def project(self, places: Places) -> Floats:
@@ -80,22 +78,16 @@ class View:
         return np.array([[(1, 0, 0), (0, 1, 0)], [(sin, cos, 0), down], [(cos, -sin, 0), down]])
 
     @cached_property
-    def limits_km(self) -> Floats:
-        """Each panel's least and greatest x and y, shape (3, 2, 2). All span the same distance."""
+    def bounds_km(self) -> Floats:
+        """The events' least and greatest x and y in each panel, before or after: shape (3, 2, 2)."""
         points = self.points_km[:, self.framed].reshape(-1, 3) if len(self.rows) else np.zeros((1, 3))
         values = points @ self.projections.reshape(6, 3).T
         # A few strays must not shrink all the others to a dot.
-        low, high = (
-            np.quantile(values, 0.01, 0, method="lower"),
-            np.quantile(values, 0.99, 0, method="higher"),
-        )
+        low = np.quantile(values, 0.01, axis=0, method="lower")
+        high = np.quantile(values, 0.99, axis=0, method="higher")
         reach = 0.2 * (high - low).max()
         near = values[((values >= low - reach) & (values <= high + reach)).all(axis=1)]
-        low, high = near.min(axis=0), near.max(axis=0)
-        span = 1.1 * max((high - low).max(), _LEAST_SPAN_KM)
-        start = (low + high - span) / 2
-        start[[3, 5]] = max(start[3], min(low[3], 0) - 0.04 * span)  # no room for the sky
-        return np.column_stack([start, start + span]).reshape(3, 2, 2)
+        return np.column_stack([near.min(axis=0), near.max(axis=0)]).reshape(3, 2, 2)
 
 
 def strike_deg(points_km: Floats) -> float:
