@@ -16,6 +16,8 @@ from scrtdd_py._dd.system import Equations
 _ROBUST_FACTOR = 1.45
 # At this distance from the neighbours, unmodelled structure adds as much variance as the noise.
 _STRUCTURE_KM = 1.5
+# The same once more for depth alone, whose derivative depends most on how the layers really lie.
+_LAYERING_KM = 2.0
 # An event's own residuals tell its noise, beside this many measurements' worth of the usual.
 _PSEUDO_COUNT = 10.0
 # Bounds the error of a coordinate that the picks say nothing about.
@@ -45,8 +47,9 @@ def covariances(
     factor *= _ROBUST_FACTOR**2 * (1 + (spacing_km / _STRUCTURE_KM) ** 2)
     middle = equations.sum_by_event(np.column_stack([usual, usual]))[0] * factor[:, None, None] + prior
     covariance: Floats = inverse @ middle @ inverse
-    if fixed_depth:
-        covariance[:, 2] = covariance[:, :, 2] = 0
+    deeper = np.hypot(1, spacing_km / _LAYERING_KM)[:, None] * (not fixed_depth)
+    covariance[:, 2] *= deeper
+    covariance[:, :, 2] *= deeper
     return covariance
 
 

@@ -26,6 +26,10 @@ def test_default_settings(shared, tmp_path, name, limits):
         subprocess.run([sys.executable, shared / "make_catalog.py", data, "--events", "10000"], check=True)
     result = scrtdd_py.relocate(scrtdd_py.read_catalog(data), velocity_model=data / "velocity.csv")
     found = scores(shared, data, result, tmp_path)
+    if name != "calaveras":
+        assert (
+            80 <= min(covered := (found["cover_horizontal"], found["cover_vertical"])) <= max(covered) <= 97
+        )
     assert {key: found[key] for key in limits if found[key] > limits[key]} == {}
 
 
