@@ -13,14 +13,18 @@ from scrtdd_py._catalog.columns import TIME, Columns, required
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._traveltime.base import wave_numbers
 
-_LEAST_PICKS, _MOST_PICKS = 12, 1200
+_LEAST_PICKS, _MOST_PICKS = 12, 800
 _LEAST_STATIONS, _LIKE_STATIONS = 6, 12
 _NEIGHBOUR_KM = 3.0
 _LEAST_JUMP_S, _LEAST_JUMP_PICKS = 0.15, 6
 _LEAST_OFFSET_S, _OFFSET_SIGMAS = 0.3, 5.0
-_LEAST_PATTERN_S, _LEAST_MISPLACEMENT_KM = 0.06, 3.5
+_LEAST_PATTERN_S, _LEAST_MISPLACEMENT_KM = 0.06, 3.3
+# Rock bends a ray by up to this, in radians. A pattern that implies more counts for more.
+_NATURAL_TURN = 0.1
 _SHARE_IF_BOTH = 0.6
 _SIGMAS = 6.0
+# Noise alone lets two unknowns explain more than this many variances once in 400 times.
+_CHANCE = 12.0
 # What rock does to an S wave, as a multiple of what it does to a P wave. A clock treats both alike.
 _S_FACTOR = 1.73
 _SIGMA_PER_MEDIAN = 1.4826
@@ -178,8 +182,7 @@ def _profile(readings: _Readings) -> _Profile:
     move_km = np.linalg.solve(slope.T @ slope + damping, slope.T @ varying_s)
     explained_s = slope @ move_km
     explained, left = explained_s @ explained_s, (varying_s - explained_s) @ (varying_s - explained_s)
-    # Noise explains a little by chance.
-    pattern_s = np.sqrt(max(explained - _SIGMAS * left / len(readings), 0) / len(readings))
+    pattern_s = np.sqrt(max(explained - _CHANCE * left / len(readings), 0) / len(readings))
     distance_km = np.sqrt(_median(squared_km2))
     return _Profile(distance_km, float(np.hypot(*move_km)), pattern_s, *offset_s)
 
@@ -197,9 +200,9 @@ def _standing_out(profiles: list[_Profile]) -> Iterator[tuple[int, str]]:
     is_clock = (np.abs(clock_s) > _LEAST_OFFSET_S) & (clock_sigmas > _SIGMAS)
     is_clock &= np.abs(late_s_s - late_p_s) < (_S_FACTOR - 1) / 2 * np.abs(late_p_s)
     usual_s = np.maximum(np.median(pattern_s[_like(distance_km)], axis=1), _median(pattern_s))
-    pattern = np.minimum(
-        move_km / _LEAST_MISPLACEMENT_KM, pattern_s / np.maximum(_LEAST_PATTERN_S, _SIGMAS * usual_s)
-    )
+    pattern = pattern_s / np.maximum(_LEAST_PATTERN_S, _SIGMAS * usual_s)
+    pattern *= np.clip(move_km / distance_km / _NATURAL_TURN, 1, 3)
+    pattern = np.minimum(pattern, move_km / _LEAST_MISPLACEMENT_KM)
     offset = np.where(is_large, np.nan_to_num(sigmas) / _OFFSET_SIGMAS, 0)
     has_pattern = (pattern > 1) | (np.minimum(pattern, offset) > _SHARE_IF_BOTH)
     for row in np.flatnonzero(has_pattern | (offset > 1) | (is_clock & is_large)).tolist():
