@@ -105,6 +105,19 @@ def test_quakeml_and_gzip_give_the_same_place(site):
     np.testing.assert_allclose(places(converted.scml), places(plain.scml), rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("held_bytes", [0, 1 << 20])
+def test_a_waiting_origin_is_relocated_as_last_sent_from_memory_or_disk(site, monkeypatch, held_bytes):
+    monkeypatch.setattr("scrtdd_py._realtime.journal._MAX_HELD_BYTES", held_bytes)
+    with site.core() as core:
+        core.submit(site.first)
+        (ticket,) = core.submit(site.first.replace(b"HYPOINVERSE", b"revised"))
+        core.start()
+        scml = ticket.answer.result(60).scml
+    assert (b"revised" in scml, b"HYPOINVERSE" in scml) == (True, False)
+    expected = relocate_document(Document(site.first, "in"), site.pool()).document
+    np.testing.assert_allclose(places(scml), places(expected), rtol=0, atol=1e-6)
+
+
 def test_an_origin_sent_twice_gets_one_answer_unless_its_picks_changed(site):
     heard = []
     with site.running() as core:

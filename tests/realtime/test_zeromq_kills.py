@@ -19,6 +19,8 @@ from tests.cli.test_origins import SOURCES
 from tests.realtime.zeromq_daemons import CONFIGURED, connected, free_addresses
 
 ORIGINS, KILLS, IN_FLIGHT = 1000, 20, 8
+# A quick locator with no reference to load: more of the kills then strike the journal and the replies.
+QUICK = [*CONFIGURED, "--locator", "FixedHypocenter", "--FixedHypocenter.profiles=homogeneous/bay"]
 
 
 def lone_origins(file):
@@ -60,7 +62,7 @@ def doomed_daemon(shared, tmp_path):
 
     @contextmanager
     def start(address):
-        words = ["--listen", address, "--journal", str(tmp_path / "journal.sqlite"), *CONFIGURED]
+        words = ["--listen", address, "--journal", str(tmp_path / "journal.sqlite"), *QUICK]
         print(json.dumps(words), file=nursery.stdin, flush=True)
         daemon = int(nursery.stdout.readline())
         try:
@@ -69,7 +71,7 @@ def doomed_daemon(shared, tmp_path):
             os.kill(daemon, signal.SIGKILL)
             assert int(nursery.stdout.readline()) == -signal.SIGKILL
 
-    with subprocess.Popen([*command, *CONFIGURED], cwd=shared / "data/seiscomp", **pipes) as nursery:
+    with subprocess.Popen([*command, *QUICK], cwd=shared / "data/seiscomp", **pipes) as nursery:
         yield start
 
 
