@@ -64,12 +64,16 @@ def _new_origins(
     ids = addition_ids(start, now)
     origins = Origins(relocation, ids, markup.creation_info(agency_id, author, now))
     namespace = markup.escape(split_tag(root.tag)[0])
+    version = schema.version_of(root.get("version") or namespace)
     for row in np.flatnonzero(moved).tolist():
         (origin,) = _parsed(f'<new xmlns="{namespace}">{origins.xml(row, tag)}</new>'.encode())
         # These stand in for a source that is not at hand. Here it is.
         for part in list(origin.iterchildren("{*}magnitude", "{*}comment")):
             if split_tag(part.tag)[1] == "magnitude" or part.findtext("{*}id") == schema.CATALOG_ID:
                 origin.remove(part)
+        if version and version < schema.CONFIDENCE_LEVEL_VERSION:
+            for uncertainty in origin.iterchildren("{*}uncertainty"):
+                etree.strip_elements(uncertainty, "{*}confidenceLevel")
         yield start.events.origin_id[row], origin
 
 

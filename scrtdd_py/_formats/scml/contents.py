@@ -1,7 +1,6 @@
 """One pass over a document, which keeps what a catalog needs of each object."""
 
 import math
-import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from sys import intern
@@ -104,9 +103,9 @@ class Contents:
         if tag != schema.ROOT_TAG:
             cause = f"is not SeisComP XML: its root is <{tag}>, not <{schema.ROOT_TAG}>"
             raise InputError(cause, file=self.name, remedy="Export it with scxmldump")
-        version = re.search(r"(\d{1,9})\.(\d{1,9})[.\d]*$", root.get("version") or namespace)
-        if version and (int(version[1]), int(version[2])) < schema.OLDEST_VERSION:
-            cause = f"has schema {version[0]}, and the oldest that can be read is 0.7"
+        version = schema.version_of(root.get("version") or namespace)
+        if version and version < schema.OLDEST_VERSION:
+            cause = f"has schema {version[0]}.{version[1]}, and the oldest that can be read is 0.7"
             raise InputError(cause, file=self.name, remedy="Export it with a newer SeisComP")
         return root.tag.removesuffix(tag)
 

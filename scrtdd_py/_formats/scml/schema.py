@@ -1,7 +1,11 @@
 """Facts of SeisComP's data model."""
 
+import re
+
 ROOT_TAG = "seiscomp"
 OLDEST_VERSION = (0, 7)
+# The first whose origin uncertainty has a confidence level.
+CONFIDENCE_LEVEL_VERSION = (0, 12)
 # SeisComP skips the objects of a schema newer than its own. 0.13 is SeisComP 6's, and 7 reads it too.
 WRITTEN_VERSION = "0.13"
 WRITTEN_NAMESPACE = f"http://geofon.gfz-potsdam.de/ns/seiscomp3-schema/{WRITTEN_VERSION}"
@@ -39,3 +43,9 @@ EVENT_TYPES = frozenset(
         "volcanic very-long-period", "volcano-tectonic",
     }
 )  # fmt: skip
+
+
+def version_of(text: str) -> tuple[int, int] | None:
+    """Return the version at the end of a root's `version` or namespace, if there is one."""
+    found = re.search(r"(\d{1,9})\.(\d{1,9})[.\d]*$", text)
+    return (int(found[1]), int(found[2])) if found else None
