@@ -64,9 +64,9 @@ def check_format(connection: sa.Connection, path: FilePath) -> None:
 
 
 def stations_text(stations: Stations) -> str:
-    s = stations.take(stations.placed)
+    s, placed = stations, stations.placed
     columns = s.network, s.code, s.location, s.latitude, s.longitude, s.elevation_m
-    return json.dumps(list(zip(*(column.tolist() for column in columns), strict=True)), separators=(",", ":"))
+    return json.dumps(list(zip(*(c[placed].tolist() for c in columns), strict=True)), separators=(",", ":"))
 
 
 def read_journal(path: FilePath) -> Catalog:
