@@ -26,6 +26,7 @@ from scrtdd_py._config.fields import (
     one_of,
 )
 from scrtdd_py._config.fixed_hypocenter import FixedHypocenterSettings
+from scrtdd_py._config.searches import BayesianSettings, GridSearchSettings
 
 _EARTH_RADIUS_KM = 6371.0
 TABLE_TYPES = {name.lower(): name for name in ("homogeneous", "layered", "LOCSAT", "libtau", "NLLGrid")}
@@ -244,6 +245,8 @@ class Profile(Section):
     system: DoubleDifferenceSystem = group("doubleDifferenceSystem", "Which differential times are formed.")
     solver: Solver = group("solver", "How they are weighted and inverted.")
     cross_correlation: CrossCorrelation = group("crossCorrelation", "Differential times from waveforms.")
+    grid_search: GridSearchSettings = group("gridSearch", "The GridSearch locator.")
+    bayesian: BayesianSettings = group("bayesian", "The Bayesian locator.")
     fixed_hypocenter: FixedHypocenterSettings = Field(
         default_factory=FixedHypocenterSettings, description="The top-level keys under FixedHypocenter."
     )
