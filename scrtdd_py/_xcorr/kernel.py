@@ -75,6 +75,7 @@ def _correlate(
 ) -> None:
     samples = windows.samples
     products, curve = np.empty(2 * reach + 1 + _LAGS_AT_ONCE, np.float32), np.empty(2 * reach + 1, np.float32)
+    bits = curve.view(np.int32)
     for pair in range(start, stop):
         a, b = pairs[0, pair], pairs[1, pair]
         size_a, size_b = windows.start[a + 1] - windows.start[a], windows.start[b + 1] - windows.start[b]
@@ -91,18 +92,23 @@ def _correlate(
         )
         for lag in range(0, len(curve), _LAGS_AT_ONCE):
             first = second = third = fourth = zeros()
-            for sample in range(length):
-                value, place = load(samples, fixed + sample, 1, 1), sliding + lag + sample
-                first = add_product(first, value, load(samples, place, 16, 1))
-                second = add_product(second, value, load(samples, place + LANES, 16, 1))
-                third = add_product(third, value, load(samples, place + 2 * LANES, 16, 1))
-                fourth = add_product(fourth, value, load(samples, place + 3 * LANES, 16, 1))
+            # Samples sixteen apart meet the same vectors one sum further on, which saves three loads in four.
+            for residue in range(min(LANES, length)):
+                place = sliding + lag + residue
+                one, two = load(samples, place, 16, 1), load(samples, place + LANES, 16, 1)
+                three = load(samples, place + 2 * LANES, 16, 1)
+                for step in range((length - residue + LANES - 1) // LANES):
+                    value = load(samples, fixed + residue + LANES * step, 1, 1)
+                    four = load(samples, place + LANES * (step + 3), 16, 1)
+                    first, second = add_product(first, value, one), add_product(second, value, two)
+                    third, fourth = add_product(third, value, three), add_product(fourth, value, four)
+                    one, two, three = two, three, four
             store(products, lag, first)
             store(products, lag + LANES, second)
             store(products, lag + 2 * LANES, third)
             store(products, lag + 3 * LANES, fourth)
         _normalise(products, sums, fixed + a, sliding + b, length, curve)
-        place, peaks[1, pair], peaks[2, pair] = _peak(curve)
+        place, peaks[1, pair], peaks[2, pair] = _peak(curve, bits)
         peaks[0, pair] = place - reach + (at_b - windows.arrival[b]) - (at_a - windows.arrival[a])
 
 
@@ -114,33 +120,47 @@ def _normalise(
     share = 1 / length
     total = sums[0, fixed + length] - sums[0, fixed]
     spread = sums[1, fixed + length] - sums[1, fixed] - total * total * share
-    for lag in range(np.uint64(len(curve))):
-        low, high = np.uint64(sliding) + lag, np.uint64(sliding + length) + lag
-        other_total = sums[0, high] - sums[0, low]
-        other_spread = sums[1, high] - sums[1, low] - other_total * other_total * share
+    # Slices, so that the loop is seen to run along the arrays and is vectorised.
+    low, high = sums[0, sliding:], sums[0, sliding + length :]
+    low_squares, high_squares = sums[1, sliding:], sums[1, sliding + length :]
+    for lag in range(len(curve)):
+        other_total = high[lag] - low[lag]
+        other_spread = high_squares[lag] - low_squares[lag] - other_total * other_total * share
         scale = np.float32(max(spread * other_spread, 1e-20))
         curve[lag] = np.float32(products[lag] - total * other_total * share) / np.sqrt(scale)
 
 
 @helper
-def _peak(curve: Singles) -> tuple[float, float, float]:
-    """Return the place and the value of the largest extreme, and the size of the next one."""
-    best, top, rival = 0, max(abs(curve[0]), abs(curve[-1])), np.float32(0)
-    for lag in range(1, len(curve) - 1):
-        size = abs(curve[lag])
-        if size > rival and (curve[lag] - curve[lag - 1]) * (curve[lag] - curve[lag + 1]) > 0:
-            if size > top:
-                best, top, rival = lag, size, top
-            else:
-                rival = size
-    if not best:
+def _peak(curve: Singles, bits: Ints) -> tuple[float, float, float]:
+    """Return the place and the value of the largest extreme, and the size of the next one.
+
+    `bits` is the curve seen as integers, whose maximum can be vectorised and sorts as the sizes do.
+    """
+    last = len(curve) - 1
+    top = rival = max(_ranked(bits, 0), _ranked(bits, last))
+    for lag in range(last - 1):
+        top = max(top, _ranked(bits, lag + 1))
+    best = top & 0xFFFFFFFF
+    if best in (0, last) or not curve[best]:
         return math.nan, math.nan, math.nan
+    for lag in range(last - 1):
+        turns = (curve[lag + 1] - curve[lag]) * (curve[lag + 1] - curve[lag + 2]) > 0
+        rival = max(rival, _ranked(bits, lag + 1) * (turns & (lag + 1 != best)))
     # A cosine through the three samples: unlike a parabola, it is unbiased for a narrow band.
     before, at, after = (
         np.float64(curve[best - 1]),
         np.float64(curve[best]),
         np.float64(curve[best + 1]),
     )
-    frequency = math.acos(max((before + after) / (2 * at), -0.99))
+    frequency = math.acos(min(max((before + after) / (2 * at), -0.99), 1 - 1e-12))
     phase = math.atan((after - before) / (2 * at * math.sin(frequency)))
-    return best + phase / frequency, max(-1.0, min(at / math.cos(phase), 1.0)), np.float64(rival)
+    return (
+        best + phase / frequency,
+        max(-1.0, min(at / math.cos(phase), 1.0)),
+        np.float64(abs(curve[rival & 0xFFFFFFFF])),
+    )
+
+
+@helper
+def _ranked(bits: Ints, lag: int) -> int:
+    return (int(bits[lag]) & 0x7FFFFFFF) << 32 | lag
