@@ -152,7 +152,7 @@ class LocatorPool:
         return [self._stations[source.name] for source in sources]
 
     def _locate(self, profile: Profile, catalog: Catalog, constraints: Constraints) -> Relocation:
-        if not len(catalog.picks):
+        if not len(catalog.picks) and not len(catalog.station_pairs):
             return unmoved(catalog, "no picks")
         catalog = self.with_stations(catalog, profile)
         locator, name = self.with_waveforms(self.locator(profile), catalog), self.kind.__name__

@@ -165,7 +165,7 @@ class Relocator:
 
 def check_has_data(catalog: Catalog, *, has_differential_times: bool) -> None:
     """Refuse a catalog that could be converted, but gives a locator nothing to go by."""
-    if not len(catalog.picks) and not has_differential_times:
+    if not (len(catalog.picks) or len(catalog.station_pairs) or has_differential_times):
         remedy = "Give its phase file too, or differential times with --dt-cc FILE"
         raise InputError("the catalog has no picks", remedy=remedy)
 

@@ -44,6 +44,12 @@ class CatalogReader:
 
     def read(self, sources: Sequence[Source]) -> Catalog:
         """Read the one catalog that these files make up."""
+        if any(source.format == "xtreloc" for source in sources):
+            from scrtdd_py._formats.xtreloc import read_xtreloc
+
+            if self.inventory is not None:
+                log.warning("--inventory-db is not used, as station pairs come with their own stations")
+            return read_xtreloc([source.path for source in sources])
         own, beside = _split(sources)
         if self._is_origin_list(sources, own):
             catalog = self._look_up(own[0])

@@ -1,6 +1,6 @@
 """What every reader makes and every locator returns."""
 
-from scrtdd_py._catalog.catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.catalog import Catalog, Events, Picks, StationPairs, Stations
 from scrtdd_py._catalog.differences import (
     ClusterDiagnostics,
     DifferentialTimes,
@@ -22,5 +22,6 @@ __all__ = [
     "PickOutcomes",
     "Picks",
     "Relocation",
+    "StationPairs",
     "Stations",
 ]

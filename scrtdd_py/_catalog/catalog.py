@@ -1,6 +1,6 @@
 """Events, picks and stations, as columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,8 @@ class Events(Columns):
     # As SeisComP and QuakeML spell them, such as "quarry blast" and "automatic"; empty if not stated.
     event_type: Texts = optional(object, "")
     evaluation_mode: Texts = optional(object, "")
+    # The source vouches for its place, so TripleDifference holds it fixed.
+    is_reference: Flags = optional(bool, False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -86,24 +88,47 @@ class Picks(Columns):
         return mean_s
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StationPairs(Columns):
+    """One wave's arrival time at the `second` station minus that at the `first`, for one event a row."""
+
+    event: Ints = required(np.int32)
+    first: Ints = required(np.int32)
+    second: Ints = required(np.int32)
+    difference_s: Floats = required(float)
+    is_s: Flags = optional(bool, True)
+    # In proportion to the inverse of the variance. A pair of weight 0 is not used.
+    weight: Floats = optional(float, 1.0)
+    # The second station's correction minus the first's. It is added to the computed difference.
+    correction_s: Floats = optional(float, 0.0)
+
+    def renumbered(self, station_rows: Ints) -> "StationPairs":
+        """Return the table for another table of stations, given each station's row there."""
+        return replace(self, first=station_rows[self.first], second=station_rows[self.second])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Catalog:
-    """Events with their picks and stations. The picks are kept sorted by event."""
+    """Events with their picks, stations and any station pairs. Picks and pairs are kept sorted by event."""
 
     events: Events
     picks: Picks
     stations: Stations
+    station_pairs: StationPairs = field(default_factory=StationPairs.empty)
 
     def __post_init__(self) -> None:
-        event = self.picks.event
-        if np.any(event[1:] < event[:-1]):
-            object.__setattr__(self, "picks", self.picks.take(np.argsort(event, kind="stable")))
+        for name, table in (("picks", self.picks), ("station_pairs", self.station_pairs)):
+            if np.any(table.event[1:] < table.event[:-1]):
+                object.__setattr__(self, name, table.take(np.argsort(table.event, kind="stable")))
 
     def __len__(self) -> int:
         return len(self.events)
 
     def __repr__(self) -> str:
-        return f"<Catalog: {len(self.events)} events, {len(self.picks)} picks, {len(self.stations)} stations>"
+        data = f"{len(self.picks)} picks"
+        if len(self.station_pairs):
+            data += f", {len(self.station_pairs)} station pairs"
+        return f"<Catalog: {len(self.events)} events, {data}, {len(self.stations)} stations>"
 
     @cached_property
     def pick_start(self) -> Ints:
@@ -119,7 +144,12 @@ class Catalog:
         rows = np.arange(len(self))[events]
         counts = self.pick_start[rows + 1] - self.pick_start[rows]
         picks = replace(self.picks.take(self.pick_rows(rows)), event=np.repeat(np.arange(len(rows)), counts))
-        return Catalog(self.events.take(rows), picks, self.stations)
+        pairs = self.station_pairs
+        if len(pairs):
+            first, last = np.searchsorted(pairs.event, [rows, rows + 1])
+            event = np.repeat(np.arange(len(rows)), last - first)
+            pairs = replace(pairs.take(ranges(first, last)), event=event)
+        return Catalog(self.events.take(rows), picks, self.stations, pairs)
 
     def to_obspy(self) -> Any:
         """Return the events, with their origins and picks, as an ObsPy `Catalog`. It has no stations."""

@@ -56,8 +56,11 @@ def place_stations(catalog: Catalog, inventory: Stations) -> Catalog:
         epoch, time = every_choice[first[picks.station[rows]] + rank], picks.time[rows]
         inside = ~((time < inventory.start_time[epoch]) | (time >= inventory.end_time[epoch]))
         station[rows[inside]] = len(own) + epoch[inside]
-    stations, renumbered = distinct_stations(Stations.joined([own, inventory]), np.unique(station))
-    return Catalog(catalog.events, replace(picks, station=renumbered[station]), stations)
+    pairs = catalog.station_pairs
+    named = np.unique(np.concatenate([station, pairs.first, pairs.second]))
+    stations, renumbered = distinct_stations(Stations.joined([own, inventory]), named)
+    picks = replace(picks, station=renumbered[station])
+    return Catalog(catalog.events, picks, stations, pairs.renumbered(renumbered))
 
 
 def _spelt_as_picked(inventory: Stations, picked: Stations) -> Stations:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from scrtdd_py._errors import InputError
@@ -12,7 +13,7 @@ from scrtdd_py._formats.triplet import REQUIRED_COLUMNS, clear_kind, named_colum
 from scrtdd_py._text import FilePath, first_bytes, rereadable, starts_as_xml
 
 # "other" is left to ObsPy.
-Format: TypeAlias = Literal["table", "scml", "xml", "hypodd", "journal", "other"]
+Format: TypeAlias = Literal["table", "scml", "xml", "hypodd", "journal", "xtreloc", "other"]
 # "events" may come with their picks, and "origins" are only IDs.
 Content: TypeAlias = Literal["stations", "events", "picks", "origins"]
 
@@ -36,6 +37,8 @@ class Source:
 
 
 def detect(path: FilePath) -> Source:
+    if Path(path).is_dir():
+        return Source(path, "xtreloc", "events")
     path = rereadable(path)
     start = first_bytes(path)
     if start.startswith(b"SQLite format 3\0"):

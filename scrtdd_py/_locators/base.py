@@ -28,6 +28,8 @@ class Capabilities:
     correlates: bool = False
     # Whether it takes part in a bootstrap.
     resamples: bool = False
+    # Whether it can do with station pairs in place of picks.
+    station_pairs: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
