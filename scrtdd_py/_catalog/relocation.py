@@ -12,6 +12,7 @@ from scrtdd_py._catalog.catalog import Catalog
 from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.columns import Columns, optional, required
 from scrtdd_py._catalog.differences import Lags
+from scrtdd_py._catalog.samples import Samples
 from scrtdd_py._errors import InputError
 
 
@@ -118,6 +119,8 @@ class Relocation:
     differential_times_used: int = 0
     # How many correlations were not used, by the reason.
     correlation_failures: Mapping[str, int] = field(default_factory=dict)
+    # Places drawn from the posteriors, if any were asked for.
+    samples: Samples | None = None
 
     def __post_init__(self) -> None:
         events, picks = len(self.start), len(self.start.picks)

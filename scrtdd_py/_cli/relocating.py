@@ -17,6 +17,7 @@ from scrtdd_py._cli.summary import describe_clusters, describe_files, describe_r
 from scrtdd_py._formats.diagnostics import DiagnosticsFolder
 from scrtdd_py._formats.lags import LAGS_FILE, settings_mark, write_lags
 from scrtdd_py._formats.pairs import paired_events, write_cluster
+from scrtdd_py._formats.samples import SAMPLES_FILE, write_samples
 from scrtdd_py._locators.clusters import Diagnostics
 
 
@@ -42,6 +43,8 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
         relocation = pool.reviewed(relocation, logging.INFO)  # the summary shows them
         summary = describe_relocation(relocation)
         files.write(relocation)
+        if relocation.samples is not None:
+            write_samples(output.path(f"reloc-{SAMPLES_FILE}"), relocation.samples, relocation.start.events)
         mark = _write_lags(relocation, pool, files)
         if folder:
             folder.finish(relocation, summary, mark)

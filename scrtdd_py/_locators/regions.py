@@ -9,6 +9,7 @@ import numpy as np
 from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
 from scrtdd_py._catalog.inventory import distinct_stations
+from scrtdd_py._catalog.samples import Samples
 from scrtdd_py._config import Profile
 
 NO_REGION = "in the region of no active profile"
@@ -49,10 +50,12 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
     )
 
     events = Events.joined([result.catalog.events for result in results]).take(event_order)
+    samples = [replace(r.samples, event=own[r.samples.event]) for own, r in parts if r.samples is not None]
     # Medians cannot be joined, so these are those of the part that relocated the most.
     largest = max(results, key=lambda result: int(result.events.relocated.sum()))
     return replace(
         largest,
+        samples=Samples.joined(samples) if samples else None,
         differential_times_used=sum(result.differential_times_used for result in results),
         correlation_failures=dict(sum((Counter(r.correlation_failures) for r in results), Counter[str]())),
         start=Catalog(catalog.events, picks, stations),
