@@ -6,12 +6,12 @@ from pathlib import Path
 
 from benchmarks._bench import Bench, print_header, print_row, relocation_command, score, shared_script
 
-_SCORES = ("horizontal", "vertical", "near", "shift")
+_SCORES = ("horizontal", "vertical", "near", "shift", "cover_horizontal", "cover_vertical")
 
 
 def compare(bench: Bench, catalogs: dict[str, Path]) -> None:
     has_peer = all(map(shutil.which, ("ph2dt", "hypoDD")))
-    scores = (f"{name} (m)" for name in _SCORES)
+    scores = (f"{name} ({'%' if 'cover' in name else 'm'})" for name in _SCORES)
     print_header("data", "program", "moved", *scores, "time (s)", "peak (MB)", "speed against hypoDD")
     for name, data in catalogs.items():
         out, peer_out = bench.scratch / f"{name} out", bench.scratch / f"{name} hypoDD"
