@@ -35,7 +35,10 @@ def report(
     unchanged: list[tuple[str, str]] = []
     for name, locator in pool.loaded.items():
         facts.append(("Profile", f"{name}, with the travel times of {locator.travel_times.name}"))
-        prefix, defaults = f"profile.{name}." if len(pool.loaded) > 1 else "", dict(_values(Profile(name=name)))
+        prefix, defaults = (
+            f"profile.{name}." if len(pool.loaded) > 1 else "",
+            dict(_values(Profile(name=name))),
+        )
         for key, text in _values(locator.profile):
             if key in ("tableType", "tableModel") and pool.velocity_model is not None:
                 continue  # --velocity-model has overruled them

@@ -61,7 +61,7 @@ def _axis(title: str, scale: object, least: float, most: float, **ticks: object)
         "x": 0.98,
         "xanchor": "right",
         "yref": "container",
-        "y": 0,
+        "y": 0.008,
         "yanchor": "bottom",
         "outlinewidth": 0,
         "ticks": "outside",

@@ -2,7 +2,8 @@
 // Users' text reaches the page only through textContent.
 "use strict";
 
-const MOST_IN_SPACE = 20000;
+// Plotly works on each point's colour at every change, so it is given no more than a panel can show.
+const MOST_POINTS = 10000;
 const ARRAYS = { float32: Float32Array, float64: Float64Array, int32: Int32Array, uint8: Uint8Array };
 const element = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
@@ -39,8 +40,9 @@ function chosenView() {
 }
 
 function coordinates(members, stage, [east, north, down]) {
-  const points = shown.points[stage];
-  return Float32Array.from(members, (i) => east * points[3 * i] + north * points[3 * i + 1] + down * points[3 * i + 2]);
+  const points = shown.points[stage], values = new Float32Array(members.length);
+  members.forEach((i, n) => (values[n] = east * points[3 * i] + north * points[3 * i + 1] + down * points[3 * i + 2]));
+  return values;
 }
 
 function coloursOf(members) {
@@ -55,11 +57,16 @@ function covariance(row, a, b) {
   return a[0] * (ee * b[0] + en * b[1] + ed * b[2]) + a[1] * (en * b[0] + nn * b[1] + nd * b[2]) + a[2] * (ed * b[0] + nd * b[1] + dd * b[2]);
 }
 
-function inPanel(panel) {
-  const layout = element("sections").layout, suffix = panel ? panel + 1 : "";
-  const [x, y] = shown.projections[panel].map((direction) => coordinates(shown.events, 1, direction));
-  const within = (value, { range: [a, b] }) => (value - a) * (value - b) <= 0;
-  return shown.events.filter((_, i) => within(x[i], layout[`xaxis${suffix}`]) && within(y[i], layout[`yaxis${suffix}`]));
+function inPanel(members, stage, panel, layout) {
+  const [x, y] = shown.projections[panel].map((direction) => coordinates(members, stage, direction));
+  const [xAxis, yAxis] = ["xaxis", "yaxis"].map((name) => layout[`${name}${panel ? panel + 1 : ""}`]);
+  const within = (value, { range }) => (value - range[0]) * (value - range[1]) <= 0;
+  return members.filter((_, i) => within(x[i], xAxis) && within(y[i], yAxis));
+}
+
+function evenSample(members) {
+  const step = members.length / MOST_POINTS;
+  return step <= 1 ? members : Int32Array.from({ length: MOST_POINTS }, (_, i) => members[Math.floor(i * step)]);
 }
 
 // A circle times the Cholesky factor of the covariance in the panel's plane.
@@ -81,45 +88,47 @@ function outlines(members, panel) {
   return { x, y };
 }
 
-async function drawEllipses() {
-  const plot = element("sections"), members = [0, 1, 2].map(inPanel), update = { x: [], y: [] }, changed = [];
-  const hasErrors = plot.data.some((trace) => trace.meta?.role === "ellipses");
-  const wanted = hasErrors && element("ellipses").checked, fits = members.map((some) => some.length <= report.mostEllipses);
-  plot.data.forEach((trace, index) => {
-    if (trace.meta?.role !== "ellipses") return;
-    const { panel } = trace.meta, { x, y } = outlines(wanted && fits[panel] ? members[panel] : [], panel);
-    if (!x.length && !trace.x.length) return;
-    update.x.push(x);
-    update.y.push(y);
-    changed.push(index);
+// The traces for the ranges of this layout. `shown.drawn` keeps the events of each, for the tooltips.
+function sectionTraces(layout) {
+  const traces = structuredClone(shown.figure.data), notes = new Set();
+  shown.drawn = traces.map((trace) => {
+    if (!trace.meta) return [];
+    const { role, stage, panel } = trace.meta, all = role === "unmoved" ? shown.unmoved : shown.events;
+    const visible = inPanel(all, stage, panel, layout);
+    if (role === "ellipses") {
+      const wanted = element("ellipses").checked, fits = visible.length <= report.mostEllipses;
+      if (wanted && !fits) notes.add(`Ellipses show for up to ${report.mostEllipses}: zoom in.`);
+      Object.assign(trace, outlines(wanted && fits ? visible : [], panel));
+      return [];
+    }
+    const members = all.length > MOST_POINTS ? evenSample(visible) : all;
+    if (members.length < visible.length) notes.add(`A panel draws ${count(MOST_POINTS)} at most.`);
+    [trace.x, trace.y] = shown.projections[panel].map((direction) => coordinates(members, stage, direction));
+    trace.hoverinfo = "none";
+    if (role === "events") trace.marker.color = coloursOf(members);
+    return members;
   });
-  if (changed.length) await Plotly.restyle(plot, update, changed);
-  element("ellipses").disabled = !hasErrors;
-  element("status").textContent = `${count(members[0].length)} of ${count(shown.events.length)} relocated events are on the map.`
-    + (wanted && fits.includes(false) ? ` Zoom in for ellipses: they show for up to ${report.mostEllipses} events.` : "");
+  element("ellipses").disabled = !traces.some(({ meta }) => meta?.role === "ellipses");
+  const onMap = inPanel(shown.events, 1, 0, layout).length;
+  element("status").textContent = [`${count(onMap)} of ${count(shown.events.length)} relocated events are on the map.`, ...notes].join(" ");
+  return traces;
 }
 
-async function drawSections(keepsZoom) {
-  const plot = element("sections"), { data, layout } = structuredClone(shown.figure), colours = coloursOf(shown.events);
-  for (const trace of data.filter(({ meta }) => meta)) {
-    const { role, stage, panel } = trace.meta;
-    [trace.x, trace.y] = shown.projections[panel].map((direction) => coordinates(shown[role] ?? [], stage, direction));
-    if (role !== "ellipses") trace.hoverinfo = "none";
-    if (role === "events") trace.marker.color = colours;
-  }
+function updateSections() {
+  const plot = element("sections");
+  return Plotly.react(plot, sectionTraces(plot.layout), { ...plot.layout, coloraxis: colourAxis() });
+}
+
+async function drawView() {
+  shown = chosenView();
+  const plot = element("sections"), { width, height, ...layout } = structuredClone(shown.figure.layout);
   // The page sets the width, and the panels keep their shape.
-  const { l, r, t, b } = layout.margin, scale = (plot.clientWidth - l - r) / (layout.width - l - r);
-  plot.style.height = `${scale * (layout.height - t - b) + t + b}px`;
-  delete layout.width;
-  delete layout.height;
-  if (keepsZoom) {
-    await Plotly.react(plot, data, { ...plot.layout, coloraxis: colourAxis() });
-  } else {
-    await Plotly.newPlot(plot, data, { ...layout, coloraxis: colourAxis() }, config("sections", data.every(({ type }) => type === "scatter")));
-    plot.on("plotly_relayout", () => enqueue(drawEllipses));
-    showTooltips(plot, ({ data: { meta }, pointNumber }) => shown[meta?.role]?.[pointNumber]);
-  }
-  await drawEllipses();
+  const { l, r, t, b } = layout.margin, scale = (plot.clientWidth - l - r) / (width - l - r);
+  plot.style.height = `${scale * (height - t - b) + t + b}px`;
+  const traces = sectionTraces(layout), isVector = traces.every(({ type }) => type === "scatter");
+  await Plotly.newPlot(plot, traces, { ...layout, coloraxis: colourAxis() }, config("sections", isVector));
+  plot.on("plotly_relayout", () => enqueue(updateSections));
+  showTooltips(plot, ({ curveNumber, pointNumber }) => shown.drawn[curveNumber][pointNumber]);
 }
 
 // A box at true scale around east, north and depth.
@@ -140,7 +149,7 @@ function sceneOf(bounds) {
 }
 
 async function drawSpace() {
-  const plot = element("space"), stride = Math.ceil(shown.events.length / MOST_IN_SPACE);
+  const plot = element("space");
   plot.parentElement.hidden = !shown.events.length;
   if (!shown.events.length) return;
   if (!hasWebGl) {
@@ -148,8 +157,8 @@ async function drawSpace() {
     plot.textContent = "This view needs WebGL, which the browser does not offer.";
     return;
   }
-  const members = (shown.inSpace = shown.events.filter((_, i) => i % stride === 0));
-  element("thinned").textContent = stride > 1 ? `One event in ${stride} is shown.` : "";
+  const members = (shown.inSpace = evenSample(shown.events));
+  element("thinned").textContent = members.length < shown.events.length ? `An even sample of ${count(members.length)} is shown.` : "";
   const [x, y, z] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((direction) => coordinates(members, element("stage").value, direction));
   const marker = { size: members.length > 2000 ? 1.5 : 2.6, color: coloursOf(members), coloraxis: "coloraxis" };
   const coloraxis = colourAxis(), scene = sceneOf([...shown.bounds[0], shown.bounds[1][1]]);
@@ -201,11 +210,6 @@ function enqueue(...steps) {
   }
 }
 
-function drawView() {
-  shown = chosenView();
-  return drawSections(false);
-}
-
 async function drawCharts() {
   for (const [name, { data, layout }] of Object.entries(report.charts)) await Plotly.newPlot(name, data, layout, config(name));
 }
@@ -213,7 +217,7 @@ async function drawCharts() {
 const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
 addEventListener("mousemove", ({ clientX, clientY }) => Object.assign(pointer, { x: clientX, y: clientY }), true);
 element("view").onchange = () => enqueue(drawView, drawSpace);
-element("colour").onchange = () => enqueue(() => drawSections(true), drawSpace);
-element("ellipses").onchange = () => enqueue(drawEllipses);
+element("colour").onchange = () => enqueue(updateSections, drawSpace);
+element("ellipses").onchange = () => enqueue(updateSections);
 element("stage").onchange = () => enqueue(drawSpace);
 enqueue(async () => (report = await unpack()), drawView, drawCharts, drawSpace);
