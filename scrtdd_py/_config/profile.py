@@ -26,6 +26,9 @@ from scrtdd_py._config.fields import (
     one_of,
 )
 from scrtdd_py._config.fixed_hypocenter import FixedHypocenterSettings
+from scrtdd_py._config.geiger import GeigerSettings
+from scrtdd_py._config.hierarchical import HierarchicalSettings
+from scrtdd_py._config.hypocentroidal import HypocentroidalSettings
 from scrtdd_py._config.searches import BayesianSettings, GridSearchSettings
 
 _EARTH_RADIUS_KM = 6371.0
@@ -247,6 +250,9 @@ class Profile(Section):
     cross_correlation: CrossCorrelation = group("crossCorrelation", "Differential times from waveforms.")
     grid_search: GridSearchSettings = group("gridSearch", "The GridSearch locator.")
     bayesian: BayesianSettings = group("bayesian", "The Bayesian locator.")
+    hierarchical: HierarchicalSettings = group("hierarchical", "The Hierarchical locator.")
+    hypocentroidal: HypocentroidalSettings = group("hypocentroidal", "The Hypocentroidal locator.")
+    geiger: GeigerSettings = group("Geiger", "Absolute location by the locator Geiger.")
     fixed_hypocenter: FixedHypocenterSettings = Field(
         default_factory=FixedHypocenterSettings, description="The top-level keys under FixedHypocenter."
     )

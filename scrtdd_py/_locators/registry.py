@@ -14,11 +14,20 @@ _BUILT_IN = {
     "MultiEvent": "multi_event",
     "SingleEvent": "single_event",
     "FixedHypocenter": "fixed_hypocenter",
+    "Geiger": "geiger",
+    "Hierarchical": "hierarchical",
+    "Hypocentroidal": "hypocentroidal",
+    "GridSearch": "grid_search",
+    "Bayesian": "bayesian",
 }
 
 
 def find_locator(name: str) -> type[Locator]:
-    """Return the locator of this name, in any letter case. A built-in one wins."""
+    """Return the locator of this name, in any letter case. A built-in one wins. Commas make a chain."""
+    if "," in str(name):
+        from scrtdd_py._locators.chain import chain_of
+
+        return chain_of(tuple(find_locator(link) for link in name.split(",")))
     wanted = str(name).strip().lower()
     for own, module in _BUILT_IN.items():
         if own.lower() == wanted:
