@@ -38,16 +38,22 @@ def run_on_catalog(
             return with_bootstrap(result, partial(pool.locate, catalog), constraints, bootstrap)
 
     check_constraints(pool.kind, constraints)
+    if pool.kind.capabilities.differential_times and not (
+        pair_files or diagnostics or issubclass(pool.kind, MultiEvent)
+    ):
+        profile = pool.profile_of(catalog)
+        catalog = pool.with_stations(catalog, profile)
+        times = {"differential_times": _read_times(differential_times, catalog)}
+        locate = partial(pool.locator(profile).locate, catalog, **times)
+        return with_bootstrap(locate(constraints), locate, constraints, bootstrap)
+
     locator, catalog = multi_event_of(pool, catalog)
-    pairs = given = None
+    pairs = None
     if pair_files:
         from scrtdd_py._formats.pairs import read_pairs
 
         pairs = read_pairs(pair_files, catalog)
-    if differential_times is not None:
-        from scrtdd_py._formats.hypodd import read_differential_times
-
-        given = read_differential_times(differential_times, catalog)
+    given = _read_times(differential_times, catalog)
     pool.with_waveforms(locator, catalog)
     take = diagnostics(catalog) if diagnostics else None
     result = locator.locate(catalog, constraints, pairs=pairs, differential_times=given, diagnostics=take)
@@ -63,12 +69,21 @@ def run_on_catalog(
 def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Catalog]:
     """Return the locator for the options that only it has, and the catalog with its stations placed."""
     if not issubclass(pool.kind, MultiEvent):
+        times = "" if pool.kind.capabilities.differential_times else "--dt-cc, "
         raise InputError(
-            f"the locator {pool.kind.__name__} takes no --dt-cc, --clusters or --dump-diagnostics",
+            f"the locator {pool.kind.__name__} takes no {times}--clusters or --dump-diagnostics",
             remedy="Leave that out, or choose MultiEvent",
         )
     profile = pool.profile_of(catalog)
     return cast(MultiEvent, pool.locator(profile)), pool.with_stations(catalog, profile)
+
+
+def _read_times(path: FilePath | None, catalog: Catalog) -> DifferentialTimes | None:
+    if path is None:
+        return None
+    from scrtdd_py._formats.hypodd import read_differential_times
+
+    return read_differential_times(path, catalog)
 
 
 def _check_bootstrap(pool: LocatorPool, runs: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scrtdd_py._api.inventories import with_inventory
 from scrtdd_py._api.paths import is_url
 from scrtdd_py._api.profiles import choose_profile, profiles_for_origins
-from scrtdd_py._api.references import read_reference, reference_files, reference_stations
+from scrtdd_py._api.references import read_ground_truth, read_reference, reference_files, reference_stations
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel, load_travel_times, model_files
 from scrtdd_py._api.waveforms import WaveformAccess
@@ -117,6 +117,8 @@ class LocatorPool:
             if reference is None and self.kind.capabilities.needs_reference:
                 self.protect(reference_files(profile))
                 reference = read_reference(profile, self.reader)
+            if reference is None and self.kind.capabilities.calibrates:
+                reference = read_ground_truth(profile, self.reader, self.protect)
             travel_times = load_travel_times(self.settings, profile, self.velocity_model)
             self.loaded[profile.name] = self.kind(profile, travel_times, reference)
         return self.loaded[profile.name]

@@ -1,6 +1,7 @@
 """A profile's reference catalog."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._config import Profile
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.detection import detect
-from scrtdd_py._formats.triplet import stayed
+from scrtdd_py._formats.triplet import read_triplet, stayed
 from scrtdd_py._progress import report_progress
 
 _log = logging.getLogger(__name__)
@@ -52,6 +53,22 @@ def read_reference(profile: Profile, reader: CatalogReader) -> Catalog:
     if not len(catalog):
         raise InputError(f"no event in the reference of the profile '{profile.name}' has been relocated")
     return catalog
+
+
+def read_ground_truth(
+    profile: Profile, reader: CatalogReader, protect: Callable[[list[Path]], object]
+) -> Catalog | None:
+    """Read the known origins that calibrate a cluster, if the profile asks for that and names any."""
+    settings = profile.hypocentroidal
+    if settings.calibration != "indirect":
+        return None
+    if settings.ground_truth_file is not None:
+        protect([settings.ground_truth_file])
+        return read_triplet([settings.ground_truth_file])
+    if profile.catalog.event_file is None:
+        return None
+    protect(reference_files(profile))
+    return read_reference(profile, reader)
 
 
 def reference_stations(profile: Profile, reader: CatalogReader) -> Stations:

@@ -28,6 +28,10 @@ class Capabilities:
     correlates: bool = False
     # Whether it takes part in a bootstrap.
     resamples: bool = False
+    # Whether `locate` takes the keyword `differential_times`.
+    differential_times: bool = False
+    # Whether its reference is the ground truth of an indirect calibration, if the profile asks for one.
+    calibrates: bool = False
     # Whether it can do with station pairs in place of picks.
     station_pairs: bool = False
 

@@ -29,7 +29,9 @@ _FAR_OFF_KM = 1.0
 
 
 class MultiEvent(Locator):
-    capabilities = Capabilities(distance_cutoff=True, per_event=False, correlates=True, resamples=True)
+    capabilities = Capabilities(
+        distance_cutoff=True, per_event=False, correlates=True, resamples=True, differential_times=True
+    )
 
     def locate(
         self,
