@@ -30,6 +30,7 @@ from scrtdd_py._config.geiger import GeigerSettings
 from scrtdd_py._config.hierarchical import HierarchicalSettings
 from scrtdd_py._config.hypocentroidal import HypocentroidalSettings
 from scrtdd_py._config.searches import BayesianSettings, GridSearchSettings
+from scrtdd_py._config.station_pairs import StationPairSettings, TripleDifferenceSettings
 
 _EARTH_RADIUS_KM = 6371.0
 TABLE_TYPES = {name.lower(): name for name in ("homogeneous", "layered", "LOCSAT", "libtau", "NLLGrid")}
@@ -253,6 +254,8 @@ class Profile(Section):
     hierarchical: HierarchicalSettings = group("hierarchical", "The Hierarchical locator.")
     hypocentroidal: HypocentroidalSettings = group("hypocentroidal", "The Hypocentroidal locator.")
     geiger: GeigerSettings = group("Geiger", "Absolute location by the locator Geiger.")
+    station_pair: StationPairSettings = group("stationPair", "The StationPair locator.")
+    triple_difference: TripleDifferenceSettings = group("tripleDifference", "The TripleDifference locator.")
     fixed_hypocenter: FixedHypocenterSettings = Field(
         default_factory=FixedHypocenterSettings, description="The top-level keys under FixedHypocenter."
     )

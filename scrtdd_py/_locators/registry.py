@@ -14,6 +14,8 @@ _BUILT_IN = {
     "MultiEvent": "multi_event",
     "SingleEvent": "single_event",
     "FixedHypocenter": "fixed_hypocenter",
+    "StationPair": "station_pair",
+    "TripleDifference": "triple_difference",
     "Geiger": "geiger",
     "Hierarchical": "hierarchical",
     "Hypocentroidal": "hypocentroidal",
