@@ -10,7 +10,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints, Texts, Times
 from scrtdd_py._catalog import Stations
-from scrtdd_py._catalog.inventory import Codes
+from scrtdd_py._catalog.inventory import Codes, sensor_codes
 from scrtdd_py._formats.table import Table
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -70,8 +70,8 @@ def respelt_inventory(inventory: Stations, wanted: Stations) -> Stations:
     Formats without network codes label a station STA, NETSTA or NET.STA. Such a label, on either side,
     matches if it fits one station only; of that station's sensors the first is taken.
     """
-    known = _codes(inventory)
-    named = sorted(set(_codes(wanted)) - set(known))
+    known = sensor_codes(inventory)
+    named = sorted(set(sensor_codes(wanted)) - set(known))
     candidates = _sensors(inventory, named)
     if not all(candidates) and not (all(inventory.network) and all(wanted.network)):
         from scrtdd_py._formats.hypodd.labels import StationFinder
@@ -98,14 +98,9 @@ def unnamed_stations(inventory: Stations, named: Stations) -> Stations:
     return inventory.take(np.array([not finder.rows(label) for label in inventory.label], bool))
 
 
-def _codes(stations: Stations) -> list[Codes]:
-    locations = ("" if location == "--" else location for location in stations.location)
-    return list(zip(stations.network, stations.code, locations, strict=True))
-
-
 def _epochs(stations: Stations) -> dict[Codes, list[int]]:
     epochs = defaultdict(list)
-    for row, codes in enumerate(_codes(stations)):
+    for row, codes in enumerate(sensor_codes(stations)):
         epochs[codes].append(row)
     return epochs
 
