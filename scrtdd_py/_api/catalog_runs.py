@@ -7,12 +7,15 @@ from numbers import Integral
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
 from scrtdd_py._errors import InputError
 from scrtdd_py._kernels import using_threads
 from scrtdd_py._locators.base import Constraints
 from scrtdd_py._locators.bootstrap import with_bootstrap
+from scrtdd_py._locators.chain import links_of
 from scrtdd_py._locators.clusters import Diagnostics
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._locators.registry import check_constraints
@@ -31,16 +34,15 @@ def run_on_catalog(
 ) -> Relocation:
     """`diagnostics` is given the catalog with its stations placed, and returns what takes each cluster."""
     _check_bootstrap(pool, bootstrap)
-    if not (pair_files or differential_times or diagnostics or issubclass(pool.kind, MultiEvent)):
+    has_multi_event = any(issubclass(link, MultiEvent) for link in links_of(pool.kind))
+    if not (pair_files or differential_times or diagnostics or has_multi_event):
         result = pool.locate(catalog, constraints)
         # Waveforms are read by one thread at a time.
         with using_threads(1 if result.differential_times_used else None):
             return with_bootstrap(result, partial(pool.locate, catalog), constraints, bootstrap)
 
     check_constraints(pool.kind, constraints)
-    if pool.kind.capabilities.differential_times and not (
-        pair_files or diagnostics or issubclass(pool.kind, MultiEvent)
-    ):
+    if pool.kind.capabilities.differential_times and not (pair_files or diagnostics or has_multi_event):
         profile = pool.profile_of(catalog)
         catalog = pool.with_stations(catalog, profile)
         times = {"differential_times": _read_times(differential_times, catalog)}
@@ -67,8 +69,11 @@ def run_on_catalog(
 
 
 def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Catalog]:
-    """Return the locator for the options that only it has, and the catalog with its stations placed."""
-    if not issubclass(pool.kind, MultiEvent):
+    """Return the locator for the options that only it has, and the catalog with its stations placed.
+
+    A chain that holds it passes those options on.
+    """
+    if not any(issubclass(link, MultiEvent) for link in links_of(pool.kind)):
         times = "" if pool.kind.capabilities.differential_times else "--dt-cc, "
         raise InputError(
             f"the locator {pool.kind.__name__} takes no {times}--clusters or --dump-diagnostics",
@@ -81,6 +86,9 @@ def multi_event_of(pool: LocatorPool, catalog: Catalog) -> tuple[MultiEvent, Cat
 def _read_times(path: FilePath | None, catalog: Catalog) -> DifferentialTimes | None:
     if path is None:
         return None
+    if np.isnat(catalog.events.time).any():
+        cause = "differential times count from origin times, and some events have none"
+        raise InputError(cause, file=path, remedy="Give the origin times that they were measured with")
     from scrtdd_py._formats.hypodd import read_differential_times
 
     return read_differential_times(path, catalog)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from scrtdd_py._api.formats import Credit, catalog_files, output_format
+from scrtdd_py._api.formats import Credit, catalog_files, check_origins, output_format
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._catalog import Catalog, Relocation
@@ -23,6 +23,7 @@ def read_catalog(
     inventory: FilePath | Any | None = None,
     database: FilePath | None = None,
     ep: FilePath | None = None,
+    unlocated: bool = False,
 ) -> Catalog:
     """Read events, picks and stations. The format is told from the content.
 
@@ -41,6 +42,9 @@ def read_catalog(
         looked up in it, and stations too if nothing else gives them.
     ep : str or path, optional
         An SCML file to look origin IDs up in, instead of the database.
+    unlocated : bool, optional
+        Accept an event table with blank origins, or a phase table without an event table, for ``Geiger``.
+        What is blank becomes NaN or NaT.
 
     Returns
     -------
@@ -61,7 +65,7 @@ def read_catalog(
         catalog = reader.completed(from_obspy(source[0]), "the ObsPy catalog")
     else:
         files = catalog_files([path for part in source for path in listed_paths(part)])
-        catalog = reader.read([detect(path) for path in files])
+        catalog = reader.read([detect(path) for path in files], unlocated=unlocated)
     _sources[catalog] = [path.absolute() for path in (*files, *reader.files)]
     return catalog
 
@@ -100,6 +104,7 @@ def write_catalog(catalog: Catalog | Relocation, folder: FilePath, *, format: st
         raise InputError(f"write_catalog takes a Catalog or a Relocation, not a {type(catalog).__name__}")
     chosen = output_format(format)
     start, prefix = (catalog.start, "reloc-") if isinstance(catalog, Relocation) else (catalog, "")
+    check_origins(start, format)
     with OutputFolder(folder, protected=_sources.get(start, ())) as output:
         chosen.write(catalog, output, prefix, Credit())
     return output.written

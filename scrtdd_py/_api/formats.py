@@ -119,6 +119,13 @@ def output_format(name: str) -> OutputFormat:
     return found
 
 
+def check_origins(catalog: Catalog, format: str) -> None:
+    """Refuse a format that cannot hold an event with no origin, if there is such an event."""
+    if not catalog.events.located.all() and output_format(format) not in (FORMATS["csv"], FORMATS["parquet"]):
+        cause = f"the format {format} needs a starting origin for every event, and some have none"
+        raise InputError(cause, remedy="Write csv or parquet, and convert that")
+
+
 def catalog_files(source: FilePaths) -> list[Path]:
     """Return a catalog's files: those named, or those in the folder that is named."""
     paths = listed_paths(source)

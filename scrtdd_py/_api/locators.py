@@ -23,6 +23,7 @@ from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
 from scrtdd_py._locators.findings import with_warnings
 from scrtdd_py._locators.regions import NO_REGION, first_region, joined, unmoved
 from scrtdd_py._locators.registry import check_constraints
+from scrtdd_py._locators.starts import located_part, with_starts
 from scrtdd_py._text import FilePath
 
 log = logging.getLogger(__name__)
@@ -86,7 +87,7 @@ class LocatorPool:
         check_constraints(self.kind, constraints)
         if not self.kind.capabilities.per_event:
             return self._locate(self.profile_of(catalog), catalog, constraints)
-        choice, parts = first_region(catalog.events, self.profiles), []
+        choice, parts = first_region(with_starts(catalog).events, self.profiles), []
         for number in np.unique(choice).tolist():
             rows = np.flatnonzero(choice == number)
             part = catalog if len(rows) == len(catalog) else catalog.select(rows)
@@ -98,7 +99,8 @@ class LocatorPool:
 
     def reviewed(self, relocation: Relocation, level: int = logging.WARNING) -> Relocation:
         """Add the warnings on a whole catalog's result, and log them."""
-        relocation = with_warnings(relocation, *(locator.travel_times for locator in self.loaded.values()))
+        models = (locator.travel_times for locator in self.loaded.values())
+        relocation = replace(relocation, checks=with_warnings(located_part(relocation), *models).checks)
         for warning in relocation.checks.warnings:
             log.log(level, "%s", warning)
         return relocation
@@ -106,7 +108,7 @@ class LocatorPool:
     def profile_of(self, catalog: Catalog) -> Profile:
         """Return the profile for a catalog that is relocated as a whole."""
         has_model = self.velocity_model is not None
-        return choose_profile(self.settings, self.profile_name, catalog, has_model=has_model)
+        return choose_profile(self.settings, self.profile_name, with_starts(catalog), has_model=has_model)
 
     def locator(self, profile: Profile) -> Locator:
         """Return the profile's locator, which has its travel times and any reference catalog in memory."""

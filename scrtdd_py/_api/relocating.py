@@ -51,8 +51,9 @@ def relocate(
     catalog : Catalog
         The events at their starting places, with picks and stations. It is not changed.
     locator : str, optional
-        ``MultiEvent``, ``SingleEvent``, ``FixedHypocenter`` or an installed one, in any letter case. The
-        default is ``MultiEvent``, as described above, or ``SingleEvent`` if there is a `reference`.
+        ``MultiEvent``, ``SingleEvent``, ``Geiger`` or any other locator, in any letter case. The default is
+        ``MultiEvent``, as described above, or ``SingleEvent`` if there is a `reference`. In a chain such
+        as ``"Geiger,MultiEvent"`` each starts where the one before it ended.
     reference : Catalog, optional
         Events that stay fixed, for ``SingleEvent``. It wins over the profile's reference catalog.
     constraints : Constraints, optional
@@ -152,7 +153,7 @@ class Relocator:
         bootstrap: int = 0,
     ) -> Relocation:
         """Return every event and pick, row for row with the catalog, which is not changed."""
-        _check_catalog(catalog, "relocate")
+        _check_catalog(catalog, "relocate", unlocated=self._pool.kind.capabilities.unlocated)
         check_has_data(catalog, has_differential_times=differential_times is not None)
         with using_threads(self._threads):
             relocation = run_on_catalog(
@@ -170,7 +171,7 @@ def check_has_data(catalog: Catalog, *, has_differential_times: bool) -> None:
         raise InputError("the catalog has no picks", remedy=remedy)
 
 
-def _check_catalog(catalog: Catalog, taker: str) -> None:
+def _check_catalog(catalog: Catalog, taker: str, *, unlocated: bool = False) -> None:
     """Refuse what no reader would have made. Kernels do not check their indices."""
     if not isinstance(catalog, Catalog):
         remedy = "Pass the result of read_catalog, or a relocation's .catalog"
@@ -178,6 +179,7 @@ def _check_catalog(catalog: Catalog, taker: str) -> None:
     events, picks, stations = catalog.events, catalog.picks, catalog.stations
     if not len(events):
         raise InputError("the catalog is empty: it has no events")
+    remedy, blank = "Locate it first, as with the locator Geiger,MultiEvent", ~events.located & unlocated
     faults = {
         "picks.event[{}] is not a row of the events": (picks.event < 0) | (picks.event >= len(events)),
         "picks.station[{}] is not a row of the stations": (picks.station < 0)
@@ -190,7 +192,9 @@ def _check_catalog(catalog: Catalog, taker: str) -> None:
         "stations.latitude[{}] is not from -90 to 90": np.abs(stations.latitude) > 90,
     }
     for cause, faulty in faults.items():
-        if faulty.any():
-            raise InputError(cause.format(np.argmax(faulty)))
+        of_origin = cause.startswith("events.")
+        if len(rows := np.flatnonzero(faulty & ~blank if of_origin else faulty)):
+            needs_start = of_origin and not events.located[rows[0]]
+            raise InputError(cause.format(rows[0]), remedy=remedy if needs_start else None)
     if len(set(events.id.tolist())) < len(events):
         raise InputError("events.id has repeats", remedy="Give each event its own ID")

@@ -42,8 +42,8 @@ class CatalogReader:
         """The files that it may read beside a catalog's own."""
         return [path for place in (self.inventory, self.database, self.ep) for path in files_behind(place)]
 
-    def read(self, sources: Sequence[Source]) -> Catalog:
-        """Read the one catalog that these files make up."""
+    def read(self, sources: Sequence[Source], *, unlocated: bool = False) -> Catalog:
+        """Read the one catalog that these files make up. With `unlocated`, tables may lack origins."""
         if any(source.format == "xtreloc" for source in sources):
             from scrtdd_py._formats.xtreloc import read_xtreloc
 
@@ -56,7 +56,7 @@ class CatalogReader:
         else:
             if self.ep is not None:
                 log.warning("--ep is not used, as the catalog is not a list of origin IDs")
-            catalog = _read_events(own)
+            catalog = _read_events(own, unlocated)
         names = {source.content: source.path for source in reversed(sources)}
         events = names.get("events", own[0].path)
         # hypoDD's dt.cc may name stations that have no picks.
@@ -154,10 +154,10 @@ def _split(sources: Sequence[Source]) -> tuple[list[Source], Source | None]:
     return events, stations[0] if stations else None
 
 
-def _read_events(sources: Sequence[Source]) -> Catalog:
+def _read_events(sources: Sequence[Source], unlocated: bool) -> Catalog:
     first = sources[0]
     if first.format == "table":
-        return read_triplet([source.table for source in sources])
+        return read_triplet([source.table for source in sources], unlocated=unlocated)
     if first.format == "hypodd":
         from scrtdd_py._formats.hypodd import read_hypodd
 

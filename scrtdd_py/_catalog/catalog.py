@@ -26,14 +26,14 @@ class Events(Columns):
     # As SeisComP and QuakeML spell them, such as "quarry blast" and "automatic"; empty if not stated.
     event_type: Texts = optional(object, "")
     evaluation_mode: Texts = optional(object, "")
+    # The source vouches for its place, so TripleDifference holds it fixed.
+    is_reference: Flags = optional(bool, False)
 
     @property
     def located(self) -> Flags:
         """Whether each event has a whole origin. Only a locator that needs no start takes one without."""
         known: Flags = ~np.isnan(self.latitude + self.longitude + self.depth_km) & ~np.isnat(self.time)
         return known
-    # The source vouches for its place, so TripleDifference holds it fixed.
-    is_reference: Flags = optional(bool, False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -65,3 +65,10 @@ class Columns:
     def take(self, rows: Ints | Flags | slice) -> Self:
         """Return a table of the given rows."""
         return type(self)(**{name: getattr(self, name)[rows] for name in self._declared()})
+
+    def where(self, kept: Flags, otherwise: Self) -> Self:
+        """Return a table that has these rows of this one, and the rest of the other."""
+        if kept.all():
+            return self
+        columns = {name: (getattr(self, name), getattr(otherwise, name)) for name in self._declared()}
+        return type(self)(**{name: np.where(kept, *both) for name, both in columns.items()})

@@ -51,9 +51,9 @@ class JobFiles(Sources):
         self.inputs += [Path(path).expanduser() for path in inputs]
         self.output.check(self._names)
 
-    def read_catalog(self, paths: Sequence[FilePath]) -> Catalog:
+    def read_catalog(self, paths: Sequence[FilePath], *, unlocated: bool = False) -> Catalog:
         report_progress("Reading the catalog")
-        return self.reader.read([detect(path) for path in paths])
+        return self.reader.read([detect(path) for path in paths], unlocated=unlocated)
 
     def write(self, result: Catalog | Relocation) -> None:
         report_progress("Writing")

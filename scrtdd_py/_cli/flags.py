@@ -203,7 +203,8 @@ def _add_locator(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         type=_name,
         help="MultiEvent (default for --reloc-catalog), SingleEvent (default otherwise), FixedHypocenter, "
-        "or one that another package adds",
+        "Geiger, GridSearch, StationPair, Bayesian, TripleDifference, Hypocentroidal, Hierarchical, "
+        "or one that another package adds. Commas make a chain: Geiger,MultiEvent",
     )
     add("--fixed-depth", metavar="KM", type=_kilometres, help="keep each event at this depth")
     add("--max-dist", metavar="KM", type=_kilometres, help="use no station farther from the epicentre")

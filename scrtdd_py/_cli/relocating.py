@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from scrtdd_py._api.catalog_runs import multi_event_of, run_on_catalog
-from scrtdd_py._api.formats import catalog_files
+from scrtdd_py._api.formats import catalog_files, check_origins
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import expanded, listed_paths
 from scrtdd_py._api.relocating import check_has_data
@@ -14,11 +14,14 @@ from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_clusters, describe_files, describe_relocation, why_none_moved
+from scrtdd_py._errors import InputError
 from scrtdd_py._formats.diagnostics import DiagnosticsFolder
 from scrtdd_py._formats.lags import LAGS_FILE, settings_mark, write_lags
 from scrtdd_py._formats.pairs import paired_events, write_cluster
 from scrtdd_py._formats.samples import SAMPLES_FILE, write_samples
+from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.clusters import Diagnostics
+from scrtdd_py._locators.starts import located_part
 
 
 def reloc_catalog(arguments: Namespace) -> Outcome:
@@ -51,13 +54,15 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
         if arguments.report:
             from scrtdd_py._cli.reporting import report
 
-            report(relocation, summary, arguments.argv, pool, files)
+            report(located_part(relocation), summary, arguments.argv, pool, files)
     files.print_scml(relocation)
     return Outcome([*summary, *describe_files(output.written)], why_none_moved(relocation))
 
 
 def dump_clusters(arguments: Namespace) -> Outcome:
     catalog, pool, files = _prepare(arguments, arguments.dump_clusters, "cluster-1-")
+    if issubclass(pool.kind, Chain):
+        raise InputError("--dump-clusters takes no chain of locators", remedy="Leave --locator out")
     locator, catalog = multi_event_of(pool, catalog)
     sizes = []
     with files.output as output:
@@ -89,6 +94,7 @@ def _prepare(
     others += [expanded(arguments.xcorr_cache)] if arguments.xcorr_cache else []
     files = JobFiles(arguments, [*paths, *others], prefix=prefix)
     pool = pool_of(arguments, files, "MultiEvent")
-    catalog = files.read_catalog(paths)
+    catalog = files.read_catalog(paths, unlocated=pool.kind.capabilities.unlocated)
+    check_origins(catalog, "scml" if arguments.xmlout else arguments.format or "csv")
     check_has_data(catalog, has_differential_times=arguments.dt_cc is not None)
     return catalog, pool, files

@@ -56,6 +56,7 @@ def describe_relocation(relocation: Relocation) -> list[str]:
     differences_s = relocation.start_double_difference_s, relocation.final_double_difference_s
     rms_s = _median(events.start_rms_s[moved]), _median(events.final_rms_s[moved])
     shift_m = _median(np.hypot(east, north)), _median(np.abs(down))
+    shift = f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"
     residuals = [
         text.format(_change(*change_s))
         for text, change_s in (
@@ -67,7 +68,7 @@ def describe_relocation(relocation: Relocation) -> list[str]:
     return [
         *lines,
         *(_line("" if number else "Residuals", text) for number, text in enumerate(residuals)),
-        _line("Shift", f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"),
+        *([_line("Shift", shift)] if np.isfinite(shift_m).all() else []),
         *_describe_errors(relocation),
         *(_line("Warning", warning) for warning in relocation.checks.warnings),
     ]
@@ -160,3 +161,8 @@ def _change(start_s: float, final_s: float) -> str:
 
 def _line(label: str, text: str) -> str:
     return f"{label:<10} {text}"
+
+
+def label_and_text(line: str) -> tuple[str, str]:
+    """Take a line of the summary apart again."""
+    return line[:10].strip(), line[11:]

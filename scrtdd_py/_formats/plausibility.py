@@ -22,7 +22,7 @@ _FASTEST_KM_S = 14.0
 def check_catalog(catalog: Catalog, *, events: FilePath, picks: FilePath, stations: FilePath) -> None:
     """Refuse what cannot be right, and warn of what is only suspicious. The paths are for the messages."""
     sample = catalog.picks.take(slice(None, None, len(catalog.picks) // _SAMPLE_PICKS + 1))
-    sample = sample.take(catalog.stations.placed[sample.station])
+    sample = sample.take(catalog.stations.placed[sample.station] & catalog.events.located[sample.event])
     if not len(sample):
         return
     origins, sites = catalog.events.take(sample.event), catalog.stations.take(sample.station)

@@ -59,26 +59,38 @@ REQUIRED_COLUMNS = tuple(
     {column.name: column for required, _ in _LAYOUTS.values() for column in required}.values()
 )
 _THREE_FILES = "Give a station, an event and a phase file, such as station.csv,event.csv,phase.csv"
+_NO_START = "Events with no origin need a locator that can do without, as in --locator Geiger,MultiEvent"
+_BLANK_ORIGIN = [
+    replace(_TIME, epoch=True),
+    *(replace(c, blank=True) for c in (_LATITUDE, _LONGITUDE, _DEPTH)),
+]
 _FLOAT_ID = re.compile(r"\d+[.,]0+")
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
 
 
-def read_triplet(files: Sequence[FilePath | TableFile]) -> Catalog:
-    """Read an event file with its station and phase files, if it has them, given in any order."""
+def read_triplet(files: Sequence[FilePath | TableFile], *, unlocated: bool = False) -> Catalog:
+    """Read an event file with its station and phase files, if it has them, given in any order.
+
+    With `unlocated`, origins may be blank, and the phase file alone may name the events.
+    """
     opened = [DelimitedFile(file) if isinstance(file, str | PathLike) else file for file in files]
-    tables = {kind: file.read(*_LAYOUTS[kind]) for kind, file in _identify(opened).items()}
-    if "event" not in tables:
+    tables = {
+        kind: _read_events(file, unlocated) if kind == "event" else file.read(*_LAYOUTS[kind])
+        for kind, file in _identify(opened).items()
+    }
+    if "event" not in tables and not (unlocated and len(tables.get("phase", ()))):
         held = " and ".join(f"{table.path} holds {kind}s" for kind, table in tables.items())
-        raise InputError(f"there is no event file: {held}", remedy=_THREE_FILES)
+        remedy = f"{_THREE_FILES}. {_NO_START}" if "phase" in tables and not unlocated else _THREE_FILES
+        raise InputError(f"there is no event file: {held}", remedy=remedy)
     for kind, table in tables.items():
         if not len(table):
             if kind == "event":
                 cause = "there is no event below the header, so the catalog is empty"
                 raise InputError(cause, file=table.path, remedy="Check the export that wrote it")
             log.warning("%s: there is no %s below the header", table.path, kind)
-    events = _events(tables["event"])
     phases = tables.get("phase", Table(""))
-    event = _pick_events(phases, events, tables["event"].path)
+    events = _events(tables["event"]) if "event" in tables else _events_of_picks(phases)
+    event = _pick_events(phases, events, tables.get("event", phases).path)
     stations, station = _pick_stations(_stations(tables.get("station", Table(""))), phases)
     picks = Picks(
         event=event,
@@ -149,6 +161,25 @@ def _refuse_rounded_ids(table: Table, column: str) -> None:
                 f"{column} '{name}' is a long ID that a spreadsheet has rounded",
                 "Go back to the original file, and import that column as text",
             )
+
+
+def _read_events(file: TableFile, unlocated: bool) -> Table:
+    required, optional = _LAYOUTS["event"]
+    try:
+        return file.read(required, optional)
+    except InputError as error:
+        if not unlocated:
+            if "has no value" in error.cause:
+                error.remedy = f"{error.remedy}. {_NO_START}"
+            raise
+    return file.read([required[0], *_BLANK_ORIGIN], optional)
+
+
+def _events_of_picks(phases: Table) -> Events:
+    ids, blank = np.array(phases.coded("eventId").names, object), np.array(np.nan)
+    return Events(
+        id=ids, time=np.array("NaT", "datetime64[us]"), latitude=blank, longitude=blank, depth_km=blank
+    )
 
 
 def _events(table: Table) -> Events:

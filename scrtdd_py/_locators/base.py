@@ -20,6 +20,8 @@ class Capabilities:
     distance_cutoff: bool = False
     # False if it can honour `ignore_start`.
     needs_start: bool = True
+    # Whether it takes events that have no origin at all: NaN or NaT.
+    unlocated: bool = False
     # Whether it works against the profile's reference catalog.
     needs_reference: bool = False
     # Whether each event's result is independent of the others that come with it.

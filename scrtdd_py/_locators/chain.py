@@ -7,16 +7,15 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags
-from scrtdd_py._catalog import Catalog, Relocation
-from scrtdd_py._catalog.columns import Columns
+from scrtdd_py._arrays import seconds
+from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
 from scrtdd_py._config import Profile
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.starts import with_starts
 from scrtdd_py._traveltime import TravelTimes
 
-_Table = TypeVar("_Table", bound=Columns)
+_Times = TypeVar("_Times", bound=DifferentialTimes)
 
 
 class Chain(Locator):
@@ -26,8 +25,10 @@ class Chain(Locator):
 
     def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
         super().__init__(profile, travel_times, reference)
+        # The reference is either a catalog to relocate against, or ground truth to calibrate by.
+        use = "needs_reference" if self.capabilities.needs_reference else "calibrates"
         self.links = [
-            kind(profile, travel_times, reference if kind.capabilities.needs_reference else None)
+            kind(profile, travel_times, reference if getattr(kind.capabilities, use) else None)
             for kind in self.kinds
         ]
 
@@ -38,7 +39,10 @@ class Chain(Locator):
         result = self._run(self.links[0], catalog, constraints, options)
         constraints = replace(constraints, ignore_start=False)
         for link in self.links[1:]:
-            result = _followed_by(result, self._run(link, _handed_on(result.catalog), constraints, options))
+            start, own = _handed_on(result.catalog), dict(options)
+            if (given := options.get("differential_times")) is not None:
+                own["differential_times"] = _retimed(given, catalog, start)
+            result = _followed_by(result, self._run(link, start, constraints, own))
         return result
 
     def _run(
@@ -52,7 +56,11 @@ class Chain(Locator):
             max_distance_km=constraints.max_distance_km if able.distance_cutoff else None,
             ignore_start=constraints.ignore_start,
         )
-        taken = {option: value for option, value in options.items() if takes(type(link), option)}
+        taken = {
+            option: value
+            for option, value in options.items()
+            if option in inspect.signature(link.locate).parameters
+        }
         result = link.locate(catalog, own, **taken)
         if not isinstance(result, Relocation) or len(result.events) != len(catalog):
             cause = f"the locator {name} did not return a Relocation of all the events that it was given"
@@ -68,6 +76,8 @@ def chain_of(kinds: tuple[type[Locator], ...]) -> type[Chain]:
     able = {field.name: any(getattr(one, field.name) for one in each) for field in fields(Capabilities)}
     able |= {
         "needs_start": each[0].needs_start,
+        "unlocated": each[0].unlocated,
+        "station_pairs": all(one.station_pairs for one in each),
         "per_event": all(one.per_event for one in each),
         "resamples": each[-1].resamples,
     }
@@ -75,11 +85,9 @@ def chain_of(kinds: tuple[type[Locator], ...]) -> type[Chain]:
     return type(name, (Chain,), {"kinds": kinds, "capabilities": Capabilities(**able)})
 
 
-def takes(kind: type[Locator], option: str) -> bool:
-    """Say whether the locator's `locate`, or that of one of its links, has this parameter."""
-    if issubclass(kind, Chain):
-        return any(takes(link, option) for link in kind.kinds)
-    return option in inspect.signature(kind.locate).parameters
+def links_of(kind: type[Locator]) -> tuple[type[Locator], ...]:
+    """Return a chain's locators, or else the locator alone."""
+    return kind.kinds if issubclass(kind, Chain) else (kind,)
 
 
 def _handed_on(catalog: Catalog) -> Catalog:
@@ -96,10 +104,10 @@ def _followed_by(first: Relocation, second: Relocation) -> Relocation:
     moved, before, event = second.events.relocated, first.events.relocated, first.start.picks.event
     later = moved | (~before & first.catalog.events.located)
     events, picks = (
-        _either(later, second.events, first.events),
-        _either(later[event], second.picks, first.picks),
+        second.events.where(later, first.events),
+        second.picks.where(later[event], first.picks),
     )
-    catalog = replace(first.catalog, events=_either(moved, second.catalog.events, first.catalog.events))
+    catalog = replace(first.catalog, events=second.catalog.events.where(moved, first.catalog.events))
     start_s = np.where(before[event], first.picks.start_residual_s, picks.start_residual_s)
     return replace(
         second,
@@ -108,14 +116,17 @@ def _followed_by(first: Relocation, second: Relocation) -> Relocation:
         events=replace(events, start_rms_s=np.where(before, first.events.start_rms_s, events.start_rms_s)),
         picks=replace(picks, start_residual_s=start_s),
         checks=replace(second.checks, warnings=(*first.checks.warnings, *second.checks.warnings)),
-        lags=first.lags if second.lags is None else second.lags,
+        samples=first.samples if second.samples is None else second.samples,
+        lags=first.lags if second.lags is None else _retimed(second.lags, second.start, first.start),
         differential_times_used=second.differential_times_used or first.differential_times_used,
         correlation_failures=second.correlation_failures or first.correlation_failures,
     )
 
 
-def _either(chosen: Flags, table: _Table, otherwise: _Table) -> _Table:
-    if chosen.all():
-        return table
-    names = (field.name for field in fields(table))
-    return replace(table, **{n: np.where(chosen, getattr(table, n), getattr(otherwise, n)) for n in names})
+def _retimed(table: _Times, old: Catalog, new: Catalog) -> _Times:
+    """Refer differences of travel times to other origin times."""
+    later_s = np.nan_to_num(seconds(new.events.time - old.events.time))
+    shift_s = later_s[table.first_event] - later_s[table.second_event]
+    return replace(
+        table, difference_s=table.difference_s - shift_s, correction_s=table.correction_s + shift_s
+    )

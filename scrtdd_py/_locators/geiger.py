@@ -36,7 +36,7 @@ _LEVEL = 0.9
 class Geiger(Locator):
     """Minimises each event's L2, L1 or Huber loss. Every phase is timed by its own name."""
 
-    capabilities = Capabilities(fixed_depth=True, distance_cutoff=True, needs_start=False)
+    capabilities = Capabilities(fixed_depth=True, distance_cutoff=True, needs_start=False, unlocated=True)
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         report_progress("Locating")

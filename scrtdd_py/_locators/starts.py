@@ -1,11 +1,11 @@
-"""Rough origins from the picks alone."""
+"""Events that come with no origin."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from scrtdd_py._arrays import Flags, seconds, sum_by
-from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
 
 _DEPTH_KM = 8.0
@@ -35,3 +35,21 @@ def with_starts(catalog: Catalog, guessed: Flags | None = None) -> Catalog:
     guess = {"time": first, "latitude": latitude, "longitude": longitude, "depth_km": _DEPTH_KM}
     origins = {name: np.where(guessed, value, getattr(events, name)) for name, value in guess.items()}
     return replace(catalog, events=replace(events, **origins))
+
+
+def located_part(relocation: Relocation) -> Relocation:
+    """Return what can be drawn: events that have an origin now, which is also their start if they had none."""
+    had_origin = relocation.start.events.located
+    if had_origin.all():
+        return relocation
+    rows = np.flatnonzero(relocation.catalog.events.located)
+    start, final = relocation.start.select(rows), relocation.catalog.select(rows)
+    return replace(
+        relocation,
+        start=replace(start, events=start.events.where(had_origin[rows], final.events)),
+        catalog=final,
+        events=relocation.events.take(rows),
+        picks=relocation.picks.take(relocation.start.pick_rows(rows)),
+        lags=relocation.lags if len(rows) == len(had_origin) else None,
+        samples=relocation.samples if len(rows) == len(had_origin) else None,
+    )

@@ -18,6 +18,7 @@ from scrtdd_py._config import Profile
 from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import Constraints, Locator
+from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.single_event import SingleEvent
 from scrtdd_py._realtime.growth import GrowingLocator
 
@@ -146,6 +147,8 @@ class Profiles:
     def _in_use(self, locator: Locator) -> Locator:
         name = locator.profile.name
         self._used_s[name] = time.monotonic()
+        if isinstance(locator, Chain):
+            locator.links[-1] = self._in_use(locator.links[-1])
         if type(locator) is not SingleEvent or not locator.profile.catalog.grow:
             return locator
         growing = self._growing[name] = GrowingLocator(locator, self._folder / quote(name, safe=""))
