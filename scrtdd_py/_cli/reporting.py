@@ -12,6 +12,7 @@ from scrtdd_py import __version__
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._cli.files import REPORT_FILE, JobFiles
+from scrtdd_py._cli.summary import label_and_text
 from scrtdd_py._config import Profile
 from scrtdd_py._config.fields import Section
 from scrtdd_py._progress import report_progress
@@ -47,7 +48,7 @@ def report(
         if url := getattr(pool.settings, key):
             changed.append((key, masked(url)))
     run = Run(
-        summary=[(label, text.strip()) for label, _, text in (line.partition(" ") for line in summary)],
+        summary=[(label, text) for label, text in map(label_and_text, summary) if label != "Warning"],
         facts=facts,
         inputs=[(str(path), _fingerprint(path)) for path in dict.fromkeys(files.inputs) if path.is_file()],
         changed_settings=changed,

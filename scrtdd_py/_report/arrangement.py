@@ -26,7 +26,7 @@ def arrange(view: View) -> Arrangement:
     bounds = view.bounds_km
     sizes = np.maximum(1.12 * np.ptp(bounds, axis=2), _LEAST_SPAN_KM)
     widest, deep = sizes[:, 0].max(), sizes[1, 1]
-    if deep < 0.45 * widest:
+    if deep < 0.6 * widest:
         width, span = (WIDTH - _GAP_X) / 2, max(widest, sizes[0, 1])
         tall = np.array([max(sizes[0, 1], 0.6 * span), *[max(deep, 0.24 * span)] * 2])
         spans, heights = np.column_stack([np.full(3, span), tall]), width * tall / span

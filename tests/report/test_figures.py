@@ -119,4 +119,5 @@ def test_the_flag_records_the_run(tmp_path, monkeypatch):
     assert "scrtdd-py --reloc-catalog in --velocity-model in/velocity.csv" in page
     assert "<th>solver.algoIterations</th><td>7</td>" in page.partition("<details>")[0]
     assert hashlib.sha256((tmp_path / "in/event.csv").read_bytes()).hexdigest() in page
+    assert "<th>Held out</th>" in page
     assert "sesame" not in page.partition('id="payload"')[0]

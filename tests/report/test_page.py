@@ -1,10 +1,12 @@
 """The report in a real browser, with no network."""
 
+import io
 import shutil
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
 from scrtdd_py._catalog import EventOutcomes, Relocation
@@ -95,6 +97,12 @@ def zoom(page, half_width_km):
     settle(page)
 
 
+def coloured_pixels(page, name):
+    """Count them on the screen, above the colour bar. Only events have colour there."""
+    image = imread(io.BytesIO(page.locator(f"#{name}").screenshot()))[:-90]
+    return np.count_nonzero(np.ptp(image[..., :3], axis=2) > 0.4)
+
+
 def assert_true_scale(page):
     script = """() => ["", 2, 3, 4, 5, 6].map((n) => ["x", "y"].map(
         (name) => Math.abs(element("sections")._fullLayout[`${name}axis${n}`]._m)))"""
@@ -107,7 +115,6 @@ def test_every_figure_is_drawn_and_every_control_works(browser, tmp_path):
         for name in CHARTS:
             assert page.locator(f"#{name} .scatterlayer .trace path").count(), name
         assert page.locator("#sections .scatterlayer .point").count() == 6 * 80 + 2 * 3
-        assert page.locator("#space canvas").count()
         assert HOSTILE in page.inner_text("#warnings")
         assert page.inner_text("#summary").count(HOSTILE) == 2
         assert f"XX.{HOSTILE}" in page.locator("#station-residuals .xtick").all_text_contents()
@@ -144,6 +151,7 @@ def test_every_figure_is_drawn_and_every_control_works(browser, tmp_path):
         page.wait_for_selector("#status:has-text('50 of 50')", timeout=30_000)
 
         choose(page, "stage", label="before")
+        assert coloured_pixels(page, "space") > 200
         depths_km = page.evaluate("Array.from(element('space').data[0].z)")
         np.testing.assert_allclose(depths_km, relocation.start.events.depth_km[:50], atol=2e-4)
 
@@ -169,6 +177,7 @@ def test_100_000_events_make_a_small_page_that_works(browser, tmp_path):
         assert page.locator("#sections .scatterlayer .point").count() == 2 * 3  # the rest is WebGL
 
         choose(page, "view", index=1)
+        assert coloured_pixels(page, "sections") > 20_000
         for half_width_km in (0.25, 0.04, 0.01):
             zoom(page, half_width_km)
         assert len(drawn(page, "ellipses", 0)) == 34 * int(page.inner_text("#status").split()[0]) > 0
