@@ -18,7 +18,7 @@ from scrtdd_py._locators.bootstrap import with_bootstrap
 from scrtdd_py._locators.chain import links_of
 from scrtdd_py._locators.clusters import Diagnostics
 from scrtdd_py._locators.multi_event import MultiEvent
-from scrtdd_py._locators.registry import check_constraints
+from scrtdd_py._locators.registry import check_constraints, check_station_pairs
 from scrtdd_py._text import FilePath
 
 
@@ -34,6 +34,8 @@ def run_on_catalog(
 ) -> Relocation:
     """`diagnostics` is given the catalog with its stations placed, and returns what takes each cluster."""
     _check_bootstrap(pool, bootstrap)
+    if differential_times is None:
+        check_station_pairs(pool.kind, catalog)
     has_multi_event = any(issubclass(link, MultiEvent) for link in links_of(pool.kind))
     if not (pair_files or differential_times or diagnostics or has_multi_event):
         result = pool.locate(catalog, constraints)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from scrtdd_py._api.formats import Credit, catalog_files, check_origins, output_format
+from scrtdd_py._api.formats import Credit, catalog_files, check_origins, output_format, warn_of_station_pairs
 from scrtdd_py._api.paths import FilePaths, listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._catalog import Catalog, Relocation
@@ -34,6 +34,7 @@ def read_catalog(
         between them. They may be rtDD's station, event and phase tables as CSV or Parquet; a table with an
         ``origin`` column of IDs; SCML, QuakeML or another event format that ObsPy reads, with or without a
         station file; or hypoDD's files. A folder stands for the catalog that `write_catalog` put there.
+        A station table and a folder of ``.dat`` files are xTreLoc's station pairs.
     inventory : str, path or obspy.Inventory, optional
         The stations: SCML, StationXML, a station table, ``station.dat``, or the URL of a database or of an
         FDSN station service. Each pick gets the epoch that holds its time.
@@ -106,5 +107,6 @@ def write_catalog(catalog: Catalog | Relocation, folder: FilePath, *, format: st
     start, prefix = (catalog.start, "reloc-") if isinstance(catalog, Relocation) else (catalog, "")
     check_origins(start, format)
     with OutputFolder(folder, protected=_sources.get(start, ())) as output:
+        warn_of_station_pairs(catalog)
         chosen.write(catalog, output, prefix, Credit())
     return output.written

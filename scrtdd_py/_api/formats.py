@@ -126,6 +126,12 @@ def check_origins(catalog: Catalog, format: str) -> None:
         raise InputError(cause, remedy="Write csv or parquet, and convert that")
 
 
+def warn_of_station_pairs(result: Result) -> None:
+    """Say that the station pairs are left out, as none of the formats can hold them."""
+    if count := len((result.catalog if isinstance(result, Relocation) else result).station_pairs):
+        log.warning("the %s station pairs are not written, as the format cannot hold them", f"{count:,}")
+
+
 def catalog_files(source: FilePaths) -> list[Path]:
     """Return a catalog's files: those named, or those in the folder that is named."""
     paths = listed_paths(source)

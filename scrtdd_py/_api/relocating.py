@@ -180,10 +180,18 @@ def _check_catalog(catalog: Catalog, taker: str, *, unlocated: bool = False) -> 
     if not len(events):
         raise InputError("the catalog is empty: it has no events")
     remedy, blank = "Locate it first, as with the locator Geiger,MultiEvent", ~events.located & unlocated
+    pairs = catalog.station_pairs
+    ends = np.array([pairs.first, pairs.second])
     faults = {
         "picks.event[{}] is not a row of the events": (picks.event < 0) | (picks.event >= len(events)),
         "picks.station[{}] is not a row of the stations": (picks.station < 0)
         | (picks.station >= len(stations)),
+        "station_pairs.event[{}] is not a row of the events": (pairs.event < 0)
+        | (pairs.event >= len(events)),
+        "station_pairs[{}] names no row of the stations": ((ends < 0) | (ends >= len(stations))).any(axis=0),
+        "station_pairs[{}] is not finite": ~np.isfinite(
+            pairs.difference_s + pairs.correction_s + pairs.weight
+        ),
         "picks.time[{}] is missing": np.isnat(picks.time),
         "events.time[{}] is missing": np.isnat(events.time),
         "events.latitude[{}] is not from -90 to 90": ~(np.abs(events.latitude) <= 90),

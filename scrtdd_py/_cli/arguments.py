@@ -23,7 +23,7 @@ _USAGE = """\
        %(prog)s --dump-wf CATALOG | --load-profile-wf [-I URL] [options]
        %(prog)s --dump-catalog CATALOG [--format FORMAT] [options]
        %(prog)s --merge-catalogs[-keepid] CATALOGS [--format FORMAT] [options]
-       %(prog)s --synthesize DIR [--events N] [--seed S] [--waveforms]"""
+       %(prog)s --synthesize DIR [--events N] [--seed S] [--waveforms] [--station-pairs]"""
 _DESCRIPTION = """\
 Double-difference earthquake relocation, with rtDD's files and flags.
 
@@ -95,7 +95,7 @@ _JOB_OPTIONS = {
     "dump_catalog": (*_READING, *_WRITING),
     "merge_catalogs": (*_READING, *_WRITING),
     "merge_catalogs_keepid": (*_READING, *_WRITING),
-    "synthesize": ("events", "seed", "waveforms"),
+    "synthesize": ("events", "seed", "waveforms", "station_pairs"),
     "send": _ASKING,
     "status": _ASKING,
     "send_reload_profile_msg": (*_ASKING, *_BUS, "config_file"),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from scrtdd_py._api.formats import Credit, output_format
+from scrtdd_py._api.formats import Credit, output_format, warn_of_station_pairs
 from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._catalog import Catalog, Relocation
@@ -57,6 +57,7 @@ class JobFiles(Sources):
 
     def write(self, result: Catalog | Relocation) -> None:
         report_progress("Writing")
+        warn_of_station_pairs(result)
         self.format.write(result, self.output, self._prefix, self._credit)
 
     def print_scml(self, result: Catalog | Relocation) -> None:

@@ -287,6 +287,7 @@ def _add_synthesis(parser: argparse.ArgumentParser) -> None:
     add("--events", metavar="N", type=_whole_number(1), help=f"how many events (default: {DEFAULT_EVENTS})")
     add("--seed", metavar="S", type=_whole_number(0), help=f"which random catalog (default: {DEFAULT_SEED})")
     add("--waveforms", action="store_true", default=None, help="also write an SDS archive, as DIR/archive")
+    add("--station-pairs", action="store_true", default=None, help="also write DIR/station.tbl and DIR/dat")
 
 
 def _add_general(parser: argparse.ArgumentParser) -> None:

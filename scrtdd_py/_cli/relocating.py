@@ -21,6 +21,7 @@ from scrtdd_py._formats.pairs import paired_events, write_cluster
 from scrtdd_py._formats.samples import SAMPLES_FILE, write_samples
 from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.clusters import Diagnostics
+from scrtdd_py._locators.registry import check_station_pairs
 from scrtdd_py._locators.starts import located_part
 
 
@@ -63,6 +64,7 @@ def dump_clusters(arguments: Namespace) -> Outcome:
     catalog, pool, files = _prepare(arguments, arguments.dump_clusters, "cluster-1-")
     if issubclass(pool.kind, Chain):
         raise InputError("--dump-clusters takes no chain of locators", remedy="Leave --locator out")
+    check_station_pairs(pool.kind, catalog)
     locator, catalog = multi_event_of(pool, catalog)
     sizes = []
     with files.output as output:

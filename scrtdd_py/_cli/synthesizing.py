@@ -11,6 +11,7 @@ from scrtdd_py._progress import report_progress
 from scrtdd_py._synthetic import catalog as synthetic_catalog
 from scrtdd_py._synthetic.archive import write_archive
 from scrtdd_py._synthetic.files import SYNTHETIC_FILES, write_synthetic
+from scrtdd_py._synthetic.station_pairs import PAIR_FOLDER
 
 _SWARM_EVENTS_A_DAY = 50
 
@@ -24,9 +25,13 @@ def synthesize(arguments: Namespace) -> Outcome:
     days = -(-count // _SWARM_EVENTS_A_DAY) if arguments.waveforms else 365
     synthetic = synthetic_catalog.synthesize(count, seed, days=days)
     report_progress("Writing")
-    written = write_synthetic(synthetic, arguments.synthesize)
+    written = write_synthetic(synthetic, arguments.synthesize, station_pairs=bool(arguments.station_pairs))
     catalog = synthetic.catalog
     made = f"Made up {len(catalog):,} events with {len(catalog.picks):,} picks"
+    if arguments.station_pairs:
+        folder = Path(arguments.synthesize).expanduser() / PAIR_FOLDER
+        written = [path for path in written if path.parent != folder]
+        made += f", and their station pairs in {folder}/"
     if arguments.waveforms:
         report_progress("Making up waveforms")
         archive = Path(arguments.synthesize).expanduser() / "archive"

@@ -59,7 +59,7 @@ def read_xtreloc(paths: Sequence[FilePath]) -> Catalog:
     """Read a station table and a folder, given in either order."""
     folders = [Path(path) for path in paths if Path(path).is_dir()]
     tables = [path for path in paths if not Path(path).is_dir()]
-    files = event_files(folders[0])
+    files = _event_files(folders[0])
     if not files:
         remedy = "Name a file in it. Beside a station table, a folder stands for xTreLoc's .dat files"
         raise InputError("this is a folder, and has no .dat files", file=folders[0], remedy=remedy)
@@ -104,14 +104,15 @@ def read_xtreloc(paths: Sequence[FilePath]) -> Catalog:
     return Catalog(events, Picks.empty(), stations, station_pairs)
 
 
-def event_files(folder: Path) -> list[Path]:
+def _event_files(folder: Path) -> list[Path]:
     """Return the .dat files by name. Hidden ones, such as macOS adds to a copy, are not events."""
     try:
-        files = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".dat")
+        files = [path for path in folder.iterdir() if path.suffix.lower() == ".dat"]
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=folder) from None
     by_id: dict[str, Path] = {}
-    for file in files:
+    # Shorter names first, so that 9 comes before 10.
+    for file in sorted(files, key=lambda path: (len(path.name), path.name)):
         if not file.name.startswith(".") and by_id.setdefault(file.stem, file) != file:
             raise InputError(f"this has the same event ID as {by_id[file.stem].name}", file=file)
     return list(by_id.values())

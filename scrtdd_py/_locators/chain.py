@@ -115,7 +115,9 @@ def _followed_by(first: Relocation, second: Relocation) -> Relocation:
         catalog=catalog,
         events=replace(events, start_rms_s=np.where(before, first.events.start_rms_s, events.start_rms_s)),
         picks=replace(picks, start_residual_s=start_s),
-        checks=replace(second.checks, warnings=(*first.checks.warnings, *second.checks.warnings)),
+        checks=replace(
+            second.checks, warnings=tuple(dict.fromkeys(first.checks.warnings + second.checks.warnings))
+        ),
         samples=first.samples if second.samples is None else second.samples,
         lags=first.lags if second.lags is None else _retimed(second.lags, second.start, first.start),
         differential_times_used=second.differential_times_used or first.differential_times_used,

@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from scrtdd_py._arrays import Ints
-from scrtdd_py._catalog import Catalog, EventOutcomes, Events, PickOutcomes, Picks, Relocation, Stations
+from scrtdd_py._catalog import (
+    Catalog,
+    EventOutcomes,
+    Events,
+    PickOutcomes,
+    Picks,
+    Relocation,
+    StationPairs,
+    Stations,
+)
 from scrtdd_py._catalog.inventory import distinct_stations
 from scrtdd_py._catalog.samples import Samples
 from scrtdd_py._config import Profile
@@ -44,7 +53,16 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
     first_rows = np.cumsum([0, *map(len, tables[:-1])])
     picks = Picks.joined([result.catalog.picks for result in results])
     station = picks.station + np.repeat(first_rows, [len(result.picks) for result in results])
-    stations, renumbered = distinct_stations(Stations.joined(tables), np.unique(station))
+    pairs = StationPairs.joined(
+        [
+            replace(table, event=own[table.event], first=table.first + first, second=table.second + first)
+            for (own, result), first in zip(parts, first_rows, strict=True)
+            for table in [result.catalog.station_pairs]
+        ]
+    )
+    named = np.unique(np.concatenate([station, pairs.first, pairs.second]))
+    stations, renumbered = distinct_stations(Stations.joined(tables), named)
+    pairs = pairs.renumbered(renumbered)
     picks = replace(
         picks.take(pick_order), event=catalog.picks.event, station=renumbered[station][pick_order]
     )
@@ -58,8 +76,8 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
         samples=Samples.joined(samples) if samples else None,
         differential_times_used=sum(result.differential_times_used for result in results),
         correlation_failures=dict(sum((Counter(r.correlation_failures) for r in results), Counter[str]())),
-        start=Catalog(catalog.events, picks, stations),
-        catalog=Catalog(events, picks, stations),
+        start=Catalog(catalog.events, picks, stations, pairs),
+        catalog=Catalog(events, picks, stations, pairs),
         events=EventOutcomes.joined([result.events for result in results]).take(event_order),
         picks=PickOutcomes.joined([result.picks for result in results]).take(pick_order),
     )

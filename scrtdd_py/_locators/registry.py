@@ -5,6 +5,7 @@ import math
 from importlib import import_module
 from numbers import Real
 
+from scrtdd_py._catalog import Catalog
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import Constraints, Locator
 
@@ -55,6 +56,15 @@ def find_locator(name: str) -> type[Locator]:
     if not (isinstance(kind, type) and issubclass(kind, Locator)) or inspect.isabstract(kind):
         raise InputError(f"{what} is not a subclass of scrtdd_py.Locator with a locate method", remedy=remedy)
     return kind
+
+
+def check_station_pairs(kind: type[Locator], catalog: Catalog) -> None:
+    """Refuse a catalog of station pairs alone, unless this locator says that it can use them."""
+    if len(catalog.station_pairs) and not len(catalog.picks) and not kind.capabilities.station_pairs:
+        raise InputError(
+            f"the locator {kind.__name__} needs picks, and station pairs hold no arrival times",
+            remedy="Give --locator StationPair, TripleDifference, GridSearch or Bayesian",
+        )
 
 
 def check_constraints(kind: type[Locator], constraints: Constraints) -> None:

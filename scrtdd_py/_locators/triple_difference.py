@@ -105,7 +105,7 @@ def _links(places: Places, cluster: Ints, neighbours: int, distance_km: float) -
 
 
 class _Solve:
-    """The events' places as the stages go by. What is known of an event is from the last one that it was in."""
+    """The events' places as the stages go by. An event's errors are from the last stage that it was in."""
 
     def __init__(self, data: Differences, cluster: Ints, fixed: Flags) -> None:
         self._data, self._cluster, self._fixed = data, cluster, fixed

@@ -14,13 +14,17 @@ from scrtdd_py._formats.table_writer import Fixed, write_table
 from scrtdd_py._formats.triplet_writer import TRIPLET_FILES, write_triplet
 from scrtdd_py._formats.velocity import write_velocity_model
 from scrtdd_py._synthetic.catalog import Synthetic
+from scrtdd_py._synthetic.station_pairs import write_station_pairs
 from scrtdd_py._text import FilePath
 
 SYNTHETIC_FILES = (*TRIPLET_FILES, "velocity.csv", "truth.csv")
 
 
-def write_synthetic(synthetic: Synthetic, folder: FilePath) -> list[Path]:
-    """Write the triplet, velocity.csv and truth.csv. No file that holds anything else is replaced."""
+def write_synthetic(synthetic: Synthetic, folder: FilePath, *, station_pairs: bool = False) -> list[Path]:
+    """Write the triplet, velocity.csv and truth.csv. No file that holds anything else is replaced.
+
+    With `station_pairs`, station.tbl and the folder dat are written too.
+    """
     truth = synthetic.truth
     with OutputFolder(folder) as output:
         write_triplet(synthetic.catalog, output)
@@ -35,7 +39,8 @@ def write_synthetic(synthetic: Synthetic, folder: FilePath) -> list[Path]:
                 "depth": Fixed(truth.depth_km, 6),
             },
         )
-        for name in SYNTHETIC_FILES:
+        pair_files = write_station_pairs(synthetic.catalog, output) if station_pairs else []
+        for name in (*SYNTHETIC_FILES, *pair_files):
             refuse_other_data(output.folder / name, output.path(name))
     return output.written
 
