@@ -253,7 +253,7 @@ class Profile(Section):
     bayesian: BayesianSettings = group("bayesian", "The Bayesian locator.")
     hierarchical: HierarchicalSettings = group("hierarchical", "The Hierarchical locator.")
     hypocentroidal: HypocentroidalSettings = group("hypocentroidal", "The Hypocentroidal locator.")
-    geiger: GeigerSettings = group("Geiger", "Absolute location by the locator Geiger.")
+    geiger: GeigerSettings = group("geiger", "The Geiger locator.")
     station_pair: StationPairSettings = group("stationPair", "The StationPair locator.")
     triple_difference: TripleDifferenceSettings = group("tripleDifference", "The TripleDifference locator.")
     fixed_hypocenter: FixedHypocenterSettings = Field(

@@ -169,6 +169,7 @@ class Geiger(Locator):
         freedom, axes = np.maximum(data - unknowns, 1), unknowns - 1
         inside = np.maximum(sum_by(event, used & (size <= limit), count), 1) / np.maximum(data, 1)
         variance = sum_by(event, np.minimum(size, limit) ** 2, count) / freedom / inside**2
+        variance *= (1 + unknowns / np.maximum(data, 1) * (1 - inside) / inside) ** 2  # for few data
         variance *= _L1_VARIANCE if settings.loss == "L1" else 1
         # The variance is itself estimated: widen it, so that the χ² ellipsoid is the F distribution's.
         distinct, which = np.unique(freedom, return_inverse=True)

@@ -38,7 +38,7 @@ def with_starts(catalog: Catalog, guessed: Flags | None = None) -> Catalog:
 
 
 def located_part(relocation: Relocation) -> Relocation:
-    """Return what can be drawn: events that have an origin now, which is also their start if they had none."""
+    """Return what can be drawn: events with an origin now, which is also their start if they had none."""
     had_origin = relocation.start.events.located
     if had_origin.all():
         return relocation
