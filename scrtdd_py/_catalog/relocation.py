@@ -41,6 +41,9 @@ class EventOutcomes(Columns):
     bootstrap_north_error_km: Floats = optional(float, np.nan)
     bootstrap_depth_error_km: Floats = optional(float, np.nan)
     bootstrap_time_error_s: Floats = optional(float, np.nan)
+    # Of a sampled posterior: how well the chains agree, and how many independent samples they are worth.
+    r_hat: Floats = optional(float, np.nan)
+    effective_size: Floats = optional(float, np.nan)
     # How many events it was paired with, and how many correlations it is in.
     neighbours: Ints = optional(np.int32, 0)
     correlations: Ints = optional(np.int32, 0)

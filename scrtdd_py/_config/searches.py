@@ -58,11 +58,14 @@ class BayesianSettings(SearchSettings):
         ge=8,
         le=100_000,
     )
-    time_error_s: Number = key(
-        "timeError", 0.1, "The expected standard deviation, in s, of a datum of weight 1.", gt=0
+    pair_error_s: Number = key(
+        "pairError", 0.1, "The expected standard deviation, in s, of a station pair of weight 1.", gt=0
     )
     degrees_of_freedom: Integer = key(
-        "degreesOfFreedom", 4, "How many residuals `timeError` is worth beside the event's own.", ge=1
+        "degreesOfFreedom",
+        4,
+        "How many residuals the expected errors are worth beside the event's own.",
+        ge=1,
     )
     max_r_hat: Number = key("maxRHat", 1.1, "An event with a larger R-hat has not converged.", gt=1)
     min_effective_size: Number = key(

@@ -95,7 +95,8 @@ def _further_errors(events: EventOutcomes) -> dict[str, Cells]:
         "bootstrapDepthError": events.bootstrap_depth_error_km,
         "bootstrapTimeError": events.bootstrap_time_error_s,
     }
-    groups = [group for group in (bound, bootstrap) if np.isfinite(list(group.values())).any()]
+    sampling = {"rHat": events.r_hat, "effectiveSize": events.effective_size}
+    groups = [group for group in (bound, bootstrap, sampling) if np.isfinite(list(group.values())).any()]
     return {name: Fixed(values, 6) for group in groups for name, values in group.items()}
 
 
