@@ -177,7 +177,10 @@ def test_100_000_events_make_a_small_page_that_works(browser, tmp_path):
         assert page.locator("#sections .scatterlayer .point").count() == 2 * 3  # the rest is WebGL
 
         choose(page, "view", index=1)
-        assert coloured_pixels(page, "sections") > 20_000
+        # The fault's lower edge, which lay below the window when it was drawn, reaches the screen.
+        x, y = pixel(page, 0, 7.7, panel=1)
+        patch = page.screenshot(clip={"x": x - 10, "y": y - 10, "width": 20, "height": 20})
+        assert np.mean(np.ptp(imread(io.BytesIO(patch))[..., :3], axis=2) > 0.3) > 0.3
         for half_width_km in (0.25, 0.04, 0.01):
             zoom(page, half_width_km)
         assert len(drawn(page, "ellipses", 0)) == 34 * int(page.inner_text("#status").split()[0]) > 0
