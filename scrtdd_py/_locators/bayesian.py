@@ -82,7 +82,7 @@ class Bayesian(Locator):
         )
 
     def _is_unlikely(self, posterior: Posterior, mean_km: Floats, drawn_km: Floats) -> Flags:
-        """Say whether the mean fits far worse than most samples, as it does between peaks or inside an arc."""
+        """Say whether the mean fits far worse than most samples, as between peaks or inside an arc."""
         some_km = drawn_km[:, :: drawn_km.shape[1] // (_COMPARED * self.profile.bayesian.chains)]
         at_mean, at_samples = (
             posterior.log_likelihood(posterior.misfit(km).squares) for km in (mean_km, some_km)

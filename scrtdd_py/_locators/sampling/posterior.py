@@ -42,7 +42,8 @@ class Posterior:
         return self.low_km + (self.high_km - self.low_km) * (1 + np.tanh(points / 2)) / 2
 
     def log_likelihood(self, squares: Floats) -> Floats:
-        return np.fmax(-self.freedom / 2 * np.log(self.prior_squares + squares), -np.inf)
+        height: Floats = -self.freedom / 2 * np.log(self.prior_squares + squares)
+        return height
 
     def density(self, points: Floats) -> tuple[Floats, Floats]:
         return self._shape(points, curved=False)[:2]
