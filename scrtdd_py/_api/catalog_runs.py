@@ -47,8 +47,8 @@ def run_on_catalog(
     if pool.kind.capabilities.differential_times and not (pair_files or diagnostics or has_multi_event):
         profile = pool.profile_of(catalog)
         catalog = pool.with_stations(catalog, profile)
-        times = {"differential_times": _read_times(differential_times, catalog)}
-        locate = partial(pool.locator(profile).locate, catalog, **times)
+        method: Callable[..., Relocation] = pool.locator(profile).locate
+        locate = partial(method, catalog, differential_times=_read_times(differential_times, catalog))
         return with_bootstrap(locate(constraints), locate, constraints, bootstrap)
 
     locator, catalog = multi_event_of(pool, catalog)

@@ -44,7 +44,12 @@ class HypocentroidalSettings(Section):
     outlier_cutoff: Number = key(
         "outlierCutoff", 5.0, "A reading that is this many reading errors off has no weight.", ge=3
     )
-    iterations: Integer = key("maxIterations", 10, "Events that still move after this many are marked.", ge=1)
+    iterations: Integer = key(
+        "maxIterations",
+        15,
+        "An event that still moves after this many keeps its origin, and is marked.",
+        ge=1,
+    )
 
     @model_validator(mode="before")
     @classmethod

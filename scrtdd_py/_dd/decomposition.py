@@ -19,6 +19,7 @@ _LEAST_ERROR_S = 1e-3
 _SIGMAS_PER_MEDIAN = 1.4826
 # Beyond this many errors, a residual counts for less.
 _CORNER = 2.5
+_MOST_OUTLIERS = 1 / 3
 
 
 class Prior(NamedTuple):
@@ -118,14 +119,16 @@ class Readings:
             size_s = np.abs(mean_s - design @ step) * inflation
             overall_s = np.full(phase.max() + 1, _SIGMAS_PER_MEDIAN * np.median(size_s))
             anomaly_s = np.maximum(_spread_s(phase, size_s, overall_s)[phase], size_s / _CORNER)
-        return step, covariance
+        return step, covariance.astype(float)
 
-
-def robust_weights(misfit_s: Floats, error_s: Floats, cutoff: float) -> Floats:
-    """Return inverse variances, which fall off for large misfits and reach 0 at `cutoff` errors."""
-    size = np.abs(misfit_s) / error_s
-    weight: Floats = np.clip(cutoff - size, 0, 1) * (_CORNER / np.maximum(size, _CORNER) / error_s) ** 2
-    return weight
+    def robust_weights(self, misfit_s: Floats, error_s: Floats, cutoff: float) -> Floats:
+        """Return inverse variances, which fall off for large misfits and reach 0 at `cutoff` errors."""
+        size = np.abs(misfit_s) / error_s
+        # Where many of an event's readings are far off, its place is to blame and none is cut.
+        astray = sum_by(self.event, size > cutoff - 1) > _MOST_OUTLIERS * np.bincount(self.event)
+        kept = np.where(astray[self.event], 1, np.clip(cutoff - size, 0, 1))
+        weight: Floats = kept * (_CORNER / np.maximum(size, _CORNER) / error_s) ** 2
+        return weight
 
 
 def _spread_s(group: Ints, size_s: Floats, pooled_s: Floats) -> Floats:

@@ -74,7 +74,7 @@ class Hierarchical(Locator):
         ledger = Ledger(catalog, self.profile, self.travel_times, constraints, differential_times)
         state = start = ledger.start
         observations = self._observations(start, differential_times)
-        rows, checks = _rows(observations, start), Checks()
+        rows, checks = _rows(observations, start, catalog), Checks()
         if len(rows.pairs):
             limits = Limits(**self.profile.hierarchical.model_dump(include=set(Limits._fields)))
             for growth in range(_GROWTHS):
@@ -113,7 +113,7 @@ class Hierarchical(Locator):
         return Observations(none.pairs, correlations)
 
 
-def _rows(observations: Observations, start: State) -> _Rows:
+def _rows(observations: Observations, start: State, catalog: Catalog) -> _Rows:
     """Similarity is the sum of a pair's weights. Picks have no coefficient, so nearness stands in for it."""
     correlations, draws = observations.correlations, start.rays.columns.draws
     correlated = len(correlations.pairs) > 0
@@ -121,6 +121,11 @@ def _rows(observations: Observations, start: State) -> _Rows:
     weight = (draws[pairs.rays[0]] * draws[pairs.rays[1]]).astype(float)
     if correlated:
         weight *= correlations.coefficient**2
+    else:
+        stated_s = catalog.picks.uncertainty_s[start.rays.columns.pick]
+        known = np.isfinite(stated_s) & (stated_s > 0)
+        variance_s2 = np.where(known, stated_s, np.median(stated_s[known]) if known.any() else 1) ** 2
+        weight /= np.sqrt(variance_s2[pairs.rays[0]] + variance_s2[pairs.rays[1]])
     similarity = np.add.reduceat(weight, pairs.row_start[:-1])
     if correlated:
         return _Rows(pairs, correlations.lag_s, weight, similarity)
@@ -153,7 +158,7 @@ def _record(ledger: Ledger, state: State, rows: _Rows, cluster: Ints, *, correla
     )
     kept = rays.rows_of(joined)
     unused = np.where(used, 0, Unused.NOT_SHARED_WITH_A_NEIGHBOUR)[kept]
-    ties = Ties(ties.cluster[joined], *(column[joined] for column in ties[1:]))
+    ties = Ties._make(column[joined] for column in ties)
     ledger.record(state.of_events(joined), unused, np.ones(len(kept)), ties)
 
 

@@ -10,12 +10,14 @@ from scrtdd_py._arrays import Flags, Floats, Ints, categories, compact, seconds,
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.geometry import KM_PER_DEGREE, Places
-from scrtdd_py._dd.decomposition import Prior, Readings, robust_weights
+from scrtdd_py._dd.blocks import apply_blocks, invert_blocks
+from scrtdd_py._dd.decomposition import Prior, Readings, normal_blocks
 from scrtdd_py._dd.selection import Unused
 from scrtdd_py._dd.state import State
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.ledger import Ledger, Ties
+from scrtdd_py._locators.station_pairs import NOT_CONVERGED
 from scrtdd_py._progress import report_progress
 from scrtdd_py._traveltime.bearings import bearings
 
@@ -27,6 +29,9 @@ _SETTLED_SHARE = 0.3
 _SETTLED = np.array([0.01, 0.01, 0.01, 0.002])
 # In km and s: wide enough to mean nothing, but it keeps an unresolved coordinate in place.
 _VAGUE = 300.0
+# So few events no longer change the paths' anomalies, and are iterated on their own.
+_STRAGGLING_SHARE = 0.05
+_LONGEST_STEP_KM = 50.0
 _LEAST_STATIONS = 3
 _WIDEST_RADIUS_KM = 100.0
 # Turns the error of a known place into that of its origin time.
@@ -40,6 +45,31 @@ class _Solution(NamedTuple):
     converged: Flags
 
 
+class _Fit(NamedTuple):
+    """What is held while single events settle."""
+
+    anomaly_s: Floats
+    weight: Floats
+    precision: Floats
+    free: Ints
+    tolerance: Floats
+
+
+class _Stride:
+    """Halves the steps of an event each time it turns back, as one does that straddles a layer's top."""
+
+    def __init__(self, count: int) -> None:
+        self._share, self._last_km = np.ones(count), np.zeros((count, 3))
+
+    def shortened(self, step: Floats) -> Floats:
+        length_km = np.linalg.norm(step[:, :3], axis=1)
+        back = np.einsum("ei,ei->e", step[:, :3], self._last_km) < -0.5 * (self._last_km**2).sum(axis=1)
+        self._share[back] /= 2
+        share = self._share * _LONGEST_STEP_KM / np.maximum(length_km, _LONGEST_STEP_KM)
+        self._last_km = step[:, :3] * share[:, None]
+        return np.asarray(step * share[:, None])
+
+
 class Hypocentroidal(Locator):
     """Takes the whole catalog for one cluster. `reference` holds the ground truth, matched by event ID."""
 
@@ -51,22 +81,11 @@ class Hypocentroidal(Locator):
             events = replace(events, depth_km=np.full(len(events), float(constraints.fixed_depth_km)))
         ledger = self._ledger(replace(catalog, events=events), constraints)
         members = _linked_events(ledger.start, max(self.profile.system.event_filtering.min_phases, 4))
-        converged = np.ones(len(catalog), bool)
         if len(members):
-            solution = self._solve(ledger.start.of_events(members), catalog, depth_fixed=depth_fixed)
-            _record(ledger, solution)
-            converged[solution.state.rays.events] = solution.converged
+            _record(ledger, self._solve(ledger.start.of_events(members), catalog, depth_fixed=depth_fixed))
         result = ledger.close(Checks(), catalog, depth_fixed=depth_fixed)
-        unsettled = result.events.relocated & ~converged
-        if unsettled.any():
-            _log.warning("%d events did not converge. Raise hypocentroidal.maxIterations", unsettled.sum())
-        outcomes = replace(
-            result.events,
-            method_id=np.full(len(catalog), "Hypocentroidal", object),
-            comment_id=np.where(unsettled, "convergence", "").astype(object),
-            comment_text=np.where(unsettled, "did not converge", "").astype(object),
-        )
-        return replace(result, events=outcomes)
+        method_id = np.full(len(catalog), "Hypocentroidal", object)
+        return replace(result, events=replace(result.events, method_id=method_id))
 
     def _ledger(self, catalog: Catalog, constraints: Constraints) -> Ledger:
         """Give each phase at a station a row of its own there, so that P, pP and PcP are no duplicates."""
@@ -90,7 +109,7 @@ class Hypocentroidal(Locator):
         shared, free = np.bincount(path)[path] > 1, np.array([1, 1, not depth_fixed, 1])
         precision = np.array([_VAGUE, _VAGUE, settings.depth_error_km, _VAGUE]) ** -2
         known = self._ground_truth(state, catalog) if settings.calibration == "indirect" else None
-        weight = np.ones(len(path))
+        weight, stride = np.ones(len(path)), _Stride(len(state.places))
         for iteration in range(1, settings.iterations + 1):
             report_progress("Decomposing", iteration / settings.iterations)
             readings = Readings(columns.event, path, phase, state.partials * free, state.residual_s)
@@ -103,19 +122,21 @@ class Hypocentroidal(Locator):
                 error_s = readings.reading_errors_s(misfit_s, weight * shared, covariance)[path]
                 # At first an outlier spoils the other readings of its event, so none is cut.
                 cutoff = np.inf if iteration == 1 and again < _REWEIGHTINGS - 1 else settings.outlier_cutoff
-                weight = robust_weights(misfit_s, error_s, cutoff)
+                weight = readings.robust_weights(misfit_s, error_s, cutoff)
             if known is None:
                 chosen = self._centroid_readings(state, catalog, weight > 0)
                 shift, shift_covariance = readings.hypocentroid(left_s, weight * chosen, prior)
             else:
                 shift, shift_covariance = self._calibration(state, *known, vectors, covariance)
-            step = (vectors + shift) * free
-            depth_km = np.clip(state.places.depth_km + step[:, 2], *self.travel_times.depth_range_km)
-            step[:, 2] = depth_km - state.places.depth_km
+            step = _within_the_model(state, (stride.shortened(vectors) + shift) * free)
             state = state.stepped(step)
             errors = np.sqrt(np.einsum("eii->ei", covariance + shift_covariance))
-            converged = (np.abs(step) <= np.maximum(_SETTLED_SHARE * errors, _SETTLED)).all(axis=1)
-            if converged.all():
+            tolerance = np.maximum(_SETTLED_SHARE * errors, _SETTLED)
+            converged = (np.abs(step) <= tolerance).all(axis=1)
+            if np.mean(~converged) <= _STRAGGLING_SHARE:
+                anomaly_s = state.residual_s - readings.projected(state.residual_s, weight + 1e-9)
+                fit = _Fit(anomaly_s, weight * shared, precision, free, tolerance)
+                state, converged = _settle(state, np.flatnonzero(~converged), fit, settings.iterations)
                 break
         _describe(state.places, iteration, np.sqrt(np.diag(shift_covariance)) * free)
         # Without calibration the hypocentroid's bias is unknown, so the errors are relative ones.
@@ -172,6 +193,33 @@ class Hypocentroidal(Locator):
         return shift, np.diag(np.maximum(scatter, 1) / weight.sum(axis=0))
 
 
+def _within_the_model(state: State, step: Floats) -> Floats:
+    depth_km = np.clip(state.places.depth_km + step[:, 2], *state.travel_times.depth_range_km)
+    step[:, 2] = depth_km - state.places.depth_km
+    return step
+
+
+def _settle(state: State, events: Ints, fit: _Fit, iterations: int) -> tuple[State, Flags]:
+    """Iterate these events within the finished cluster. Say for all events whether they have converged."""
+    converged = np.ones(len(state.places), bool)
+    if not len(events):
+        return state, converged
+    own, rows, stride = state.of_events(events), state.rays.rows_of(events), _Stride(len(events))
+    event, weight = own.rays.columns.event, fit.weight[rows]
+    for _ in range(iterations):
+        partials, weighted_s = own.partials * fit.free, weight * (own.residual_s - fit.anomaly_s[rows])
+        force = np.column_stack([sum_by(event, weighted_s * part) for part in partials.T])
+        inverse = invert_blocks(normal_blocks(partials, event, weight, len(events)) + np.diag(fit.precision))
+        step = apply_blocks(inverse, force + fit.precision * own.way_back())
+        step = _within_the_model(own, stride.shortened(step) * fit.free)
+        own, converged[events] = own.stepped(step), (np.abs(step) <= fit.tolerance[events]).all(axis=1)
+        if converged.all():
+            break
+    delay_s = state.delay_s.copy()
+    delay_s[events] = own.delay_s
+    return state.moved_to(state.places.replaced(events, own.places), delay_s), converged
+
+
 def _linked_events(state: State, least: int) -> Ints:
     """Return the events that have `least` readings on paths that another such event has too."""
     event, path = state.rays.columns.event, state.rays.columns.station
@@ -186,8 +234,11 @@ def _linked_events(state: State, least: int) -> Ints:
 def _record(ledger: Ledger, solution: _Solution) -> None:
     state, weight, count = solution.state, solution.weight, len(solution.converged)
     unused = np.select([np.isnan(weight), weight == 0], [Unused.NOT_SHARED_WITH_A_NEIGHBOUR, Unused.OUTLIER])
-    ties = Ties(np.full(count, 1), np.full(count, count - 1), np.full(count, 0), solution.covariance)
-    ledger.record(state, unused, np.sqrt(weight / np.nanmax(weight)), ties)
+    ledger.leave(state.rays.events, NOT_CONVERGED)
+    if len(settled := np.flatnonzero(solution.converged)):
+        rows, ones = state.rays.rows_of(settled), np.ones(len(settled), np.int32)
+        ties = Ties(ones, ones * (count - 1), ones * 0, solution.covariance[settled])
+        ledger.record(state.of_events(settled), unused[rows], np.sqrt(weight / np.nanmax(weight))[rows], ties)
 
 
 def _describe(places: Places, iterations: int, errors: Floats) -> None:
