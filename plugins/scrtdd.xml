@@ -241,6 +241,189 @@
               </parameter>
             </group>
           </group>
+          <group name="gridSearch">
+            <description>The GridSearch locator.</description>
+            <parameter name="horizontalRange" type="double" default="111" unit="km">
+              <description>How many km east, west, north and south of its start an event may lie.</description>
+            </parameter>
+            <parameter name="depthRange" type="double" default="50" unit="km">
+              <description>How many km above and below its start it may lie, within the model.</description>
+            </parameter>
+            <parameter name="seed" type="int" default="0">
+              <description>Seeds the random numbers. The same seed gives the same result.</description>
+            </parameter>
+            <parameter name="levels" type="int" default="24">
+              <description>How many times places are drawn about the best one so far.</description>
+            </parameter>
+            <parameter name="pointsPerLevel" type="int" default="100">
+              <description>How many places are drawn each time.</description>
+            </parameter>
+            <parameter name="shrinkFactor" type="double" default="0.7">
+              <description>Each level's ranges over those of the one before.</description>
+            </parameter>
+          </group>
+          <group name="bayesian">
+            <description>The Bayesian locator.</description>
+            <parameter name="horizontalRange" type="double" default="111" unit="km">
+              <description>How many km east, west, north and south of its start an event may lie.</description>
+            </parameter>
+            <parameter name="depthRange" type="double" default="50" unit="km">
+              <description>How many km above and below its start it may lie, within the model.</description>
+            </parameter>
+            <parameter name="seed" type="int" default="0">
+              <description>Seeds the random numbers. The same seed gives the same result.</description>
+            </parameter>
+            <parameter name="sampler" type="string" default="hmc" values="metropolis,hmc,svgd">
+              <description>metropolis, hmc (Hamiltonian) or svgd (Stein variational gradient descent).</description>
+            </parameter>
+            <parameter name="chains" type="int" default="8">
+              <description>How many chains, or swarms of svgd, set out from dispersed places.</description>
+            </parameter>
+            <parameter name="warmUp" type="int">
+              <description>The steps before a chain's first sample. Unset: metropolis 300, hmc 100, svgd 120.</description>
+            </parameter>
+            <parameter name="samples" type="int">
+              <description>The samples of each chain. Unset: metropolis 1000, hmc 200, svgd 24.</description>
+            </parameter>
+            <parameter name="pairError" type="double" default="0.1" unit="s">
+              <description>The expected standard deviation, in s, of a station pair of weight 1.</description>
+            </parameter>
+            <parameter name="degreesOfFreedom" type="int" default="4">
+              <description>How many residuals the expected errors are worth beside the event's own.</description>
+            </parameter>
+            <parameter name="maxRHat" type="double" default="1.1">
+              <description>An event with a larger R-hat has not converged.</description>
+            </parameter>
+            <parameter name="minEffectiveSize" type="double" default="50">
+              <description>Nor has one whose samples are worth fewer independent ones.</description>
+            </parameter>
+            <parameter name="writeSamples" type="int" default="0">
+              <description>Write up to this many samples of each event to reloc-samples.csv.</description>
+            </parameter>
+          </group>
+          <group name="hierarchical">
+            <description>The Hierarchical locator.</description>
+            <parameter name="maxLinks" type="int" default="30">
+              <description>A join is fitted to this many of the most similar pairs between two clusters.</description>
+            </parameter>
+            <parameter name="minCoefficient" type="double" default="0">
+              <description>Differential times with a lower coefficient are not used.</description>
+            </parameter>
+            <parameter name="minLinkShare" type="double" default="0.01">
+              <description>Refuse a join if less than this share of the smaller cluster's outward pairs lead to the other.</description>
+            </parameter>
+            <parameter name="maxSeparation" type="double" default="5" unit="km">
+              <description>Refuse a join that leaves its pairs more km apart than this on average.</description>
+            </parameter>
+            <parameter name="maxShift" type="double" default="2" unit="km">
+              <description>Refuse a join that moves a cluster of over ten events by more km than this.</description>
+            </parameter>
+            <parameter name="maxMedianResidual" type="double" default="0.1" unit="s">
+              <description>Refuse a join whose median absolute residual, in s, is above this.</description>
+            </parameter>
+          </group>
+          <group name="hypocentroidal">
+            <description>The Hypocentroidal locator.</description>
+            <parameter name="calibration" type="string" default="none" values="none,direct,indirect">
+              <description>direct places the hypocentroid by near stations alone, indirect by ground-truth events, and none by centroidPhases within centroidDistances. Unset, it is indirect if groundTruthFile is set.</description>
+            </parameter>
+            <parameter name="phases" type="list:string">
+              <description>The phases to use, each timed under its own name. Empty: all.</description>
+            </parameter>
+            <parameter name="centroidPhases" type="list:string">
+              <description>Those that place the hypocentroid. Empty: all.</description>
+            </parameter>
+            <parameter name="centroidDistances" type="list:double" default="0,180">
+              <description>The least and the greatest distance, in degrees, of the readings for an uncalibrated hypocentroid.</description>
+            </parameter>
+            <parameter name="nearDistance" type="double" default="100" unit="km">
+              <description>Direct calibration uses readings up to this many km.</description>
+            </parameter>
+            <parameter name="groundTruthFile" type="path">
+              <description>The known origins of some of the events: a table with id,isotime,latitude,longitude,depth. Unset, indirect calibration takes them from the reference catalog.</description>
+            </parameter>
+            <parameter name="groundTruthError" type="double" default="0.5" unit="km">
+              <description>The standard deviation, in km, of each known coordinate.</description>
+            </parameter>
+            <parameter name="startDepthError" type="double" default="20" unit="km">
+              <description>The standard deviation, in km, of the starting depths, which hold where readings say little.</description>
+            </parameter>
+            <parameter name="outlierCutoff" type="double" default="5">
+              <description>A reading that is this many reading errors off has no weight.</description>
+            </parameter>
+            <parameter name="maxIterations" type="int" default="15">
+              <description>An event that still moves after this many keeps its origin, and is marked.</description>
+            </parameter>
+          </group>
+          <group name="geiger">
+            <description>The Geiger locator.</description>
+            <parameter name="loss" type="string" default="Huber" values="L2,L1,Huber">
+              <description>What is minimised: L2 (squares), L1 (absolute values) or Huber (between).</description>
+            </parameter>
+            <parameter name="huberThreshold" type="double" default="1.345">
+              <description>Where Huber's loss turns linear, in robust standard deviations of the event's residuals.</description>
+            </parameter>
+            <parameter name="defaultPError" type="double" default="0.1" unit="s">
+              <description>The error, in s, of a P pick that states none.</description>
+            </parameter>
+            <parameter name="defaultSError" type="double" default="0.2" unit="s">
+              <description>The same for a phase that arrives as S.</description>
+            </parameter>
+            <parameter name="modelError" type="double" default="0.05" unit="s">
+              <description>The travel times' error, in s, added in quadrature to each pick's.</description>
+            </parameter>
+            <parameter name="differences" type="list:string" default="pP-P,sP-P">
+              <description>Phases that count by their delay after another at the same station, such as S-P.</description>
+            </parameter>
+            <parameter name="trialDepths" type="list:double" default="1,4,8,14,22,35,70,150,300,550" unit="km">
+              <description>The depths, in km, at which a better minimum is looked for.</description>
+            </parameter>
+            <parameter name="maxIterations" type="int" default="60">
+              <description>An event that still moves after this many steps has not converged.</description>
+            </parameter>
+          </group>
+          <group name="stationPair">
+            <description>The StationPair locator.</description>
+            <parameter name="maxIterations" type="int" default="100">
+              <description>The most steps in one solve. An event that needs more is not moved.</description>
+            </parameter>
+            <parameter name="tolerance" type="double" default="0.002" unit="km">
+              <description>An event has converged when its step is shorter than this, in km.</description>
+            </parameter>
+            <parameter name="outlierThreshold" type="double" default="2.5">
+              <description>A residual beyond this many times the event's RMS is an outlier.</description>
+            </parameter>
+            <parameter name="outlierRounds" type="int" default="4">
+              <description>How often at most outliers are removed and the event is solved again.</description>
+            </parameter>
+          </group>
+          <group name="tripleDifference">
+            <description>The TripleDifference locator.</description>
+            <parameter name="eps" type="double" default="30" unit="km">
+              <description>DBSCAN's distance between epicentres, in km. 0 or less: estimate it by epsPercentile.</description>
+            </parameter>
+            <parameter name="epsPercentile" type="double" default="95">
+              <description>The percentage of events that an estimated eps makes core events.</description>
+            </parameter>
+            <parameter name="minPts" type="int" default="3">
+              <description>A core event has this many events within eps, itself included.</description>
+            </parameter>
+            <parameter name="maxNeighbours" type="int" default="10">
+              <description>How many of its nearest events each event is paired with.</description>
+            </parameter>
+            <parameter name="distKm" type="list:double" default="50,20" unit="km">
+              <description>For each stage, the greatest distance in km between paired events.</description>
+            </parameter>
+            <parameter name="iterNum" type="list:double" default="4">
+              <description>For each stage, the number of iterations.</description>
+            </parameter>
+            <parameter name="damping" type="list:double" default="0.1">
+              <description>For each stage, LSQR's damping, where an event's columns have an RMS norm of 1.</description>
+            </parameter>
+            <parameter name="referenceEvents" type="list:string">
+              <description>The IDs of events to hold fixed, beside those that their files mark as REF.</description>
+            </parameter>
+          </group>
         </struct>
       </group>
     </configuration>
