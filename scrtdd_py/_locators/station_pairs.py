@@ -262,7 +262,8 @@ def _of_pairs(catalog: Catalog, travel_times: TravelTimes, constraints: Constrai
         sides = (Paths(pairs.event, end, np.zeros_like(end), ("S",)) for end in (pairs.first, pairs.second))
         far_km = np.max([bearings(sources, stations, side)[:, 3] for side in sides], axis=0)
         pairs = pairs.take(far_km <= constraints.max_distance_km)
-    slots = (pairs.event.astype(np.int64) * len(stations) + [pairs.first, pairs.second]) * 2 + pairs.is_s
+    station: Ints = np.array([pairs.first, pairs.second])
+    slots: Ints = (pairs.event.astype(np.int64) * len(stations) + station) * 2 + pairs.is_s
     rays, ends = np.unique(slots, return_inverse=True)
     source, receiver = (part.astype(np.int32) for part in np.divmod(rays >> 1, len(stations)))
     paths = Paths(source, receiver, (rays & 1).astype(np.int32), ("P", "S"))

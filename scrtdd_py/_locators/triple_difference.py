@@ -1,4 +1,4 @@
-"""Events relative to their neighbours, from differences of station pairs (Guo & Zhang, 2017)."""
+"""Events relative to their neighbours, from differences of station pairs (after Guo & Zhang)."""
 
 import logging
 from dataclasses import replace
@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, lsqr
-from scipy.spatial import KDTree
 
 from scrtdd_py._arrays import Flags, Floats, Ints, sum_by
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import EARTH_RADIUS_KM, Places
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
-from scrtdd_py._locators.dbscan import core_distances, dbscan
+from scrtdd_py._locators.dbscan import core_distances, dbscan, nearest_points
 from scrtdd_py._locators.ledger import TOO_FEW_NEIGHBOURS
 from scrtdd_py._locators.pair_sums import covariance_km2, normal_sums
 from scrtdd_py._locators.station_pairs import NOT_CONVERGED, Differences, PairProblem
@@ -76,7 +75,8 @@ class TripleDifference(Locator):
         if unknown := sorted(named.difference(catalog.events.id)):
             cause = f"tripleDifference.referenceEvents names {unknown[0]}, which is not in the catalog"
             raise InputError(cause, remedy="Give IDs as the catalog spells them")
-        return catalog.events.is_reference | np.array([name in named for name in catalog.events.id], bool)
+        listed: Flags = np.array([name in named for name in catalog.events.id], bool)
+        return catalog.events.is_reference | listed
 
     def _clusters(self, places: Places) -> Ints:
         settings = self.profile.triple_difference
@@ -98,7 +98,7 @@ def _links(places: Places, cluster: Ints, neighbours: int, distance_km: float) -
     # A fourth coordinate puts the clusters out of one another's reach.
     points = np.column_stack([places.cartesian_km, 2.0 * distance_km * cluster])[members]
     wanted = min(neighbours + 1, len(members))
-    apart_km, nearest = KDTree(points).query(points, wanted, distance_upper_bound=distance_km)
+    apart_km, nearest = nearest_points(points, points, wanted, distance_km)
     near = np.isfinite(apart_km)
     low, high = np.sort(members[np.array([np.nonzero(near)[0], nearest[near]])], axis=0)
     return np.column_stack(np.divmod(np.unique((low * len(places) + high)[low != high]), len(places)))
@@ -166,11 +166,13 @@ class _Solve:
         system = LinearOperator(
             (len(triples), 3 * len(data)),
             matvec=lambda step: triples.of(slopes @ step),
-            rmatvec=lambda misfit: slopes.T @ triples.transposed(misfit),
+            rmatvec=lambda times: slopes.T @ triples.transposed(times),
             dtype=float,
         )
-        limits = {"atol": _LSQR_TOLERANCE, "btol": _LSQR_TOLERANCE, "iter_lim": _LSQR_ITERATIONS}
-        solution = lsqr(system, triples.of(residual_s.copy()), damping, **limits)[0]
+        misfit = triples.of(residual_s.copy())
+        solution = lsqr(system, misfit, damping, _LSQR_TOLERANCE, _LSQR_TOLERANCE, iter_lim=_LSQR_ITERATIONS)[
+            0
+        ]
         step: Floats = solution.reshape(-1, 3) * scale[:, None]
         return step
 

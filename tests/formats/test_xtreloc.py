@@ -87,5 +87,4 @@ def test_made_up_pairs_are_relocated_from_the_command_line(tmp_path, monkeypatch
     assert main([*source, "--locator", "StationPair,TripleDifference"]) == 0
     assert "station pairs are not written" in capsys.readouterr().err
     before, after = (median_errors_m(file, "s/truth.csv") for file in ("s/event.csv", "reloc-event.csv"))
-    print(before, after)
     assert after[0] < before[0]
