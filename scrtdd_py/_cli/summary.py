@@ -76,7 +76,10 @@ def describe_relocation(relocation: Relocation) -> list[str]:
 
 def _describe_errors(relocation: Relocation) -> list[str]:
     events, checks = relocation.events, relocation.checks
-    lines = []
+    lines, meaning = (
+        [],
+        "medians of one sigma" + (", relative to neighbours" if events.neighbours.any() else ""),
+    )
     for label, east_km, north_km, depth_km in (
         ("Errors", events.east_error_km, events.north_error_km, events.depth_error_km),
         (
@@ -88,8 +91,8 @@ def _describe_errors(relocation: Relocation) -> list[str]:
     ):
         sizes_m = 1000 * _median(np.hypot(east_km, north_km)), 1000 * _median(depth_km)
         if np.isfinite(sizes_m).all():
-            text = "{:,.0f} m horizontally, {:,.0f} m in depth (medians of one sigma, relative to neighbours)"
-            lines.append(_line(label, text.format(*sizes_m)))
+            text = "{:,.0f} m horizontally, {:,.0f} m in depth ({})"
+            lines.append(_line(label, text.format(*sizes_m, meaning)))
     held_out_s = checks.start_held_out_s, checks.final_held_out_s
     if np.isfinite(held_out_s).all():
         lines.append(_line("Held out", f"picks predicted to {_change(*held_out_s)} (median misfit)"))

@@ -43,7 +43,8 @@ def _moved_clusters(relocation: Relocation) -> Iterator[str]:
     start, final = (Places.of_events(catalog.events) for catalog in (relocation.start, relocation.catalog))
     shift_km = start.offset_to(final)
     shift_km[outcomes.depth_fixed, 2] = 0
-    cluster = np.where(outcomes.relocated, outcomes.cluster, 0)
+    # A method that pairs no events is meant to move them all.
+    cluster = np.where(outcomes.relocated & (outcomes.neighbours > 0), outcomes.cluster, 0)
     for number in np.flatnonzero(np.bincount(cluster)[1:] >= _LEAST_EVENTS) + 1:
         own_km = shift_km[cluster == number]
         common_km = np.median(own_km, axis=0)

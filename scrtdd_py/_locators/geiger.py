@@ -14,13 +14,17 @@ from scrtdd_py._dd.robust_steps import DAMPING
 from scrtdd_py._dd.selection import Unused
 from scrtdd_py._dd.sums import event_blocks
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
-from scrtdd_py._locators.ledger import OUTSIDE_MODEL, TOO_FEW_PICKS, UNKNOWN_STATIONS, warn_of_unused
+from scrtdd_py._locators.ledger import (
+    NOT_CONVERGED,
+    OUTSIDE_MODEL,
+    TOO_FEW_PICKS,
+    UNKNOWN_STATIONS,
+    warn_of_unused,
+)
 from scrtdd_py._locators.starts import with_starts
 from scrtdd_py._progress import report_progress
 from scrtdd_py._traveltime import Paths
 from scrtdd_py._traveltime.bearings import bearings
-
-NOT_CONVERGED = "did not converge"
 
 # L1 is Huber's loss with a bend this near zero, in standard deviations.
 _L1_BEND = 0.05

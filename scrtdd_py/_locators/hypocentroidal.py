@@ -16,8 +16,7 @@ from scrtdd_py._dd.selection import Unused
 from scrtdd_py._dd.state import State
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
-from scrtdd_py._locators.ledger import Ledger, Ties
-from scrtdd_py._locators.station_pairs import NOT_CONVERGED
+from scrtdd_py._locators.ledger import NOT_CONVERGED, Ledger, Ties
 from scrtdd_py._progress import report_progress
 from scrtdd_py._traveltime.bearings import bearings
 
@@ -232,12 +231,12 @@ def _linked_events(state: State, least: int) -> Ints:
 
 
 def _record(ledger: Ledger, solution: _Solution) -> None:
-    state, weight, count = solution.state, solution.weight, len(solution.converged)
+    state, weight = solution.state, solution.weight
     unused = np.select([np.isnan(weight), weight == 0], [Unused.NOT_SHARED_WITH_A_NEIGHBOUR, Unused.OUTLIER])
     ledger.leave(state.rays.events, NOT_CONVERGED)
     if len(settled := np.flatnonzero(solution.converged)):
         rows, ones = state.rays.rows_of(settled), np.ones(len(settled), np.int32)
-        ties = Ties(ones, ones * (count - 1), ones * 0, solution.covariance[settled])
+        ties = Ties(ones, ones * 0, ones * 0, solution.covariance[settled])
         ledger.record(state.of_events(settled), unused[rows], np.sqrt(weight / np.nanmax(weight))[rows], ties)
 
 

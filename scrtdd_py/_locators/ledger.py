@@ -27,6 +27,7 @@ _log = logging.getLogger(__name__)
 TOO_FEW_PICKS = "too few picks"
 UNKNOWN_STATIONS = "too few picks at known stations"
 TOO_FEW_NEIGHBOURS = "too few neighbours"
+NOT_CONVERGED = "did not converge"
 OUTSIDE_MODEL = "outside the velocity model"
 SOLVE_FAILED = "the solve failed"
 

@@ -24,7 +24,6 @@ from scrtdd_py._traveltime import Paths, TravelTimes
 from scrtdd_py._traveltime.bearings import bearings
 
 TOO_FEW_PAIRS = "too few station pairs"
-NOT_CONVERGED = "did not converge"
 TIME_KEPT = "Station pairs say nothing of the origin time, which is kept as it was given."
 
 # A pick's standard deviation where none is stated, for P and S.

@@ -13,9 +13,9 @@ from scrtdd_py._catalog.geometry import EARTH_RADIUS_KM, Places
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.dbscan import core_distances, dbscan, nearest_points
-from scrtdd_py._locators.ledger import TOO_FEW_NEIGHBOURS
+from scrtdd_py._locators.ledger import NOT_CONVERGED, TOO_FEW_NEIGHBOURS
 from scrtdd_py._locators.pair_sums import covariance_km2, normal_sums
-from scrtdd_py._locators.station_pairs import NOT_CONVERGED, Differences, PairProblem
+from scrtdd_py._locators.station_pairs import Differences, PairProblem
 from scrtdd_py._locators.triples import Triples
 
 _log = logging.getLogger(__name__)

@@ -113,13 +113,14 @@ def test_migration_into_slow_rock_is_no_clock_error():
 
 
 def made_up(depth_km, **outcomes):
-    events = EventOutcomes(relocated=np.ones(300, bool), cluster=1, **outcomes)
+    events = EventOutcomes(relocated=np.ones(300, bool), cluster=1, **{"neighbours": 8, **outcomes})
     return with_warnings(Relocation.of(CATALOG, events, depth_km=depth_km), SCENE.model).checks.warnings
 
 
 def test_a_cluster_that_moved_and_an_rms_that_grew():
     depth_km = CATALOG.events.depth_km
     assert made_up(depth_km + 0.3, start_rms_s=0.1, final_rms_s=0.11) == ()
+    assert made_up(depth_km + 2, neighbours=0) == ()
     moved, grown = made_up(depth_km + 2, start_rms_s=0.1, final_rms_s=0.2)
     assert moved.startswith("Cluster 1 (300 events) has moved as a whole: 2.0 km down.")
     assert "from 100 to 200 ms" in grown

@@ -24,18 +24,18 @@ def install(tmp_path, monkeypatch):
 
     def run(source):
         ((group, entries),) = tomllib.loads(block("toml"))["project"]["entry-points"].items()
-        info = tmp_path / "site/geiger-1.0.dist-info"
+        info = tmp_path / "site/simple-1.0.dist-info"
         info.mkdir(parents=True)
-        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: geiger\nVersion: 1.0\n")
+        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: simple\nVersion: 1.0\n")
         lines = [f"[{group}]", *(f"{name} = {target}" for name, target in entries.items())]
         (info / "entry_points.txt").write_text("\n".join(lines))
-        (tmp_path / "site/geiger.py").write_text(source)
+        (tmp_path / "site/simple.py").write_text(source)
         monkeypatch.syspath_prepend(tmp_path / "site")
 
     monkeypatch.chdir(tmp_path)
     assert main(["--synthesize", "in", "--events", "30", "-q"]) == 0
     yield run
-    sys.modules.pop("geiger", None)
+    sys.modules.pop("simple", None)
 
 
 def relocate(*flags):
@@ -54,33 +54,33 @@ def test_the_manuals_example_locates(install, capsys):
         writer.writerows(
             row | {"latitude": float(row["latitude"]) + off} for row, off in zip(rows, astray, strict=True)
         )
-    assert relocate("--locator", "GEIGER", "--xmlout") == 0
-    assert capsys.readouterr().out.count("<methodID>Geiger</methodID>") == 30
+    assert relocate("--locator", "SIMPLE", "--xmlout") == 0
+    assert capsys.readouterr().out.count("<methodID>Simple</methodID>") == 30
     before, after = (
         median_errors_m(Path(f), Path("in/truth.csv"))[0] for f in ("in/event.csv", "out/reloc-event.csv")
     )
     assert after < 1000 < 3000 < before
 
-    assert relocate("--locator", "geiger", "--fixed-depth", "7") == 0
+    assert relocate("--locator", "simple", "--fixed-depth", "7") == 0
     assert set(scrtdd_py.read_catalog("out").events.depth_km) == {7}
-    assert relocate("--locator", "geiger", "--max-dist", "7") == 1
+    assert relocate("--locator", "simple", "--max-dist", "7") == 1
     assert relocate("--locator", "other") == 1
     err = capsys.readouterr().err
-    assert "Geiger cannot limit the distance" in err
-    assert "FixedHypocenter, Geiger" in err
+    assert "Simple cannot limit the distance" in err
+    assert "Bayesian, Simple" in err
 
 
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        ("import not_installed", "(geiger:Geiger) cannot be loaded: ModuleNotFoundError"),
-        ("Geiger = 1", "is not a subclass of scrtdd_py.Locator"),
-        ("import scrtdd_py\nclass Geiger(scrtdd_py.Locator): pass", "with a locate method"),
-        ("import scrtdd_py\nclass Geiger(scrtdd_py.Locator): locate = print", "did not return a Relocation"),
+        ("import not_installed", "(simple:Simple) cannot be loaded: ModuleNotFoundError"),
+        ("Simple = 1", "is not a subclass of scrtdd_py.Locator"),
+        ("import scrtdd_py\nclass Simple(scrtdd_py.Locator): pass", "with a locate method"),
+        ("import scrtdd_py\nclass Simple(scrtdd_py.Locator): locate = print", "did not return a Relocation"),
     ],
 )
 def test_a_broken_locator_is_named_and_harms_no_other(install, capsys, source, message):
     install(source)
-    assert relocate("--locator", "geiger") == 1
+    assert relocate("--locator", "simple") == 1
     assert message in capsys.readouterr().err
     assert relocate("--locator", "fixedhypocenter") == 0

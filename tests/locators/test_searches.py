@@ -17,8 +17,8 @@ from scrtdd_py._config import Profile
 from scrtdd_py._locators import trials
 from scrtdd_py._locators.bayesian import NO_SINGLE_PEAK, Bayesian
 from scrtdd_py._locators.grid_search import GridSearch
+from scrtdd_py._locators.ledger import NOT_CONVERGED
 from scrtdd_py._locators.sampling.convergence import effective_size, r_hat
-from scrtdd_py._locators.station_pairs import NOT_CONVERGED
 from scrtdd_py._synthetic.scene import places_at
 from scrtdd_py._traveltime import Layers
 
