@@ -63,7 +63,8 @@ def run_on_catalog(
     result = locator.locate(catalog, constraints, pairs=pairs, differential_times=given, diagnostics=take)
 
     if bootstrap and (lags := result.lags) is not None:
-        given = DifferentialTimes.joined([lags.take(lags.reason == ""), *([] if given is None else [given])])
+        if len(usable := lags.take(lags.reason == "")):
+            given = DifferentialTimes.joined([usable, *([] if given is None else [given])])
         locator = copy(locator)
         locator._correlator = None
     repeat = partial(locator.locate, catalog, pairs=pairs, differential_times=given)

@@ -1,5 +1,6 @@
 """Choose what to correlate in a catalog, and turn the measurements into a table of lags."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +95,18 @@ def with_low_coefficients(reason: Texts, coefficient: Floats, wave: Ints, correl
     least = np.array([correlator.of_wave(is_s).min_coefficient for is_s in (False, True)])[wave]
     verdict = Failure.describe(Failure.LOW_COEFFICIENT * (np.abs(coefficient) < least))
     return np.where(np.isnan(coefficient), reason, verdict)
+
+
+def why_none_is_usable(lags: Lags) -> str:
+    """Name the commonest cause of failure, and what to check."""
+    if not len(lags):
+        return "Nothing was close enough to correlate. Check the distance limits under crossCorrelation."
+    ((cause, count),) = Counter(lags.reason.tolist()).most_common(1)
+    if cause in _WORTH_ANOTHER_TRY:
+        check = "that the waveform source covers the picks' times, stations and channels"
+    else:
+        check = "the waveforms, and the windows, filter and least coefficient under crossCorrelation"
+    return f"The commonest cause is '{cause}' ({count:,} of {len(lags):,}). Check {check}."
 
 
 def _fill_from(known: Lags, lags: Lags, row_rays: Ints, state: State, s_phases: tuple[str, ...]) -> Ints:

@@ -48,12 +48,17 @@ class MultiEvent(Locator):
         `diagnostics` is called for each solved cluster.
         """
         run = _Run(self, catalog, constraints, pairs, fixed)
-        problem, lags = run.pose(differential_times), None
+        problem, lags, solved = run.pose(differential_times), None, None
         if self._correlator:
             # Picks alone place the events well enough to tell which are worth correlating.
-            first = run.solve_from_afar(problem) if run.is_adaptive else None
-            problem, lags = run.correlated(problem, first)
-        solved = run.solve_from_afar(problem) if run.is_adaptive else run.solve(problem, diagnostics)
+            solved = run.solve_from_afar(problem) if run.is_adaptive else None
+            correlated, lags = run.correlated(problem, solved)
+            if (lags.reason == "").any():
+                problem, solved = correlated, None
+            else:
+                _warn_of_no_usable_correlation(lags, differential_times is not None)
+        if solved is None:
+            solved = run.solve_from_afar(problem) if run.is_adaptive else run.solve(problem, diagnostics)
         if diagnostics and run.is_adaptive:
             # Only now is it known which solve is the last. Repeating it costs less than writing its rows.
             run.solve(solved.problem, diagnostics)
@@ -171,6 +176,15 @@ class _Run:
         return neighbourhood.pair_among_themselves(
             neighbourhood.rules(profile.system.pair_selection.multi_event)
         )
+
+
+def _warn_of_no_usable_correlation(lags: Lags, has_given_times: bool) -> None:
+    from scrtdd_py._locators.correlating import why_none_is_usable
+
+    basis = "the picks and the given differential times" if has_given_times else "the picks"
+    _log.warning(
+        "No correlation is usable, so the result is from %s alone. %s", basis, why_none_is_usable(lags)
+    )
 
 
 def _were_reshuffled(pairs: Pairs, before: Places, after: Places) -> bool:

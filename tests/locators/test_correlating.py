@@ -121,3 +121,14 @@ def test_stored_lags_are_not_measured_again_whichever_way_round(scene, sources):
     again = made(MultiEvent, scene, sources[0], store=store).locate(scene.catalog)
     assert len(Lags.joined(store.added)) == len(first.lags) - len(half)
     assert distances_m(again.catalog.events, first.catalog.events).max() < 0.01
+
+
+def test_without_a_usable_correlation_the_result_is_that_of_the_picks(scene, tmp_path, caplog):
+    alone = made(MultiEvent, scene).locate(scene.catalog)
+    tried = made(MultiEvent, scene, open_source(f"sdsarchive://{tmp_path}")).locate(scene.catalog)
+    for name in ("latitude", "longitude", "depth_km", "time"):
+        np.testing.assert_array_equal(
+            getattr(tried.catalog.events, name), getattr(alone.catalog.events, name)
+        )
+    assert tried.correlation_failures == {"no waveform": len(tried.lags)}
+    assert "from the picks alone. The commonest cause is 'no waveform'" in caplog.text
