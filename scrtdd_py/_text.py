@@ -268,3 +268,9 @@ def _utf8(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
                 warned = True
                 block = block.decode(errors="surrogateescape").translate(_LEGACY_LETTERS).encode()
         yield block
+
+
+def masked(value: str) -> str:
+    """Hide all of one value that could be a secret, even with spaces in it or in a URL without a scheme."""
+    value = re.sub(r"(?s)^((?:[^:]*://)?+[^:]*:).*@", r"\1***@", value)
+    return re.sub(r"(?i)([?&][^=&]*(?:pass|pwd|token|key|secret|sig)[^=&]*=)[^&]*", r"\1***", value)

@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-import re
 import shlex
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -17,6 +16,7 @@ from scrtdd_py._config import Profile
 from scrtdd_py._config.fields import Section
 from scrtdd_py._progress import report_progress
 from scrtdd_py._report.page import Run, write_report
+from scrtdd_py._text import masked
 
 _MOST_HASHED_BYTES = 2**30
 
@@ -55,12 +55,6 @@ def report(
         default_settings=unchanged,
     )
     write_report(files.output.path(REPORT_FILE), relocation, run)
-
-
-def masked(value: str) -> str:
-    """Hide all of one value that could be a secret, even with spaces in it or in a URL without a scheme."""
-    value = re.sub(r"(?s)^((?:[^:]*://)?+[^:]*:).*@", r"\1***@", value)
-    return re.sub(r"(?i)([?&][^=&]*(?:pass|pwd|token|key|secret|sig)[^=&]*=)[^&]*", r"\1***", value)
 
 
 def _values(section: Section, prefix: str = "") -> Iterator[tuple[str, str]]:

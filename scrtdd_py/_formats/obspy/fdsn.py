@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 import time
 from typing import BinaryIO
 from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
@@ -12,6 +11,7 @@ from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.obspy.stations import orientations_from_obspy, parse_stationxml, read_stationxml
 from scrtdd_py._formats.xml import Document, root_of
+from scrtdd_py._text import masked
 
 SILENCE_S = 60.0
 LONGEST_S = 900.0
@@ -53,7 +53,7 @@ def _is_scml(document: Document) -> bool:
 
 
 def _fetch(url: str, catalog: Catalog | None) -> Document:
-    label = _masked(url)
+    label = masked(url)
     try:
         parts = urlsplit(url)
         valid = is_inventory_url(url) and parts.hostname and parts.port != 0
@@ -68,12 +68,6 @@ def _fetch(url: str, catalog: Catalog | None) -> Document:
     except InputError as error:
         raise InputError(error.cause, file=label, remedy=error.remedy) from None
     return Document(answer.getvalue(), label)
-
-
-def _masked(url: str) -> str:
-    """Hide the password, even one with an unescaped @ or /, and any key in the query."""
-    url = re.sub(r"(://[^:/]*):.*@", r"\1:***@", url, count=1, flags=re.DOTALL)
-    return re.sub(r"(?i)([?&][^=&]*(?:pass|pwd|token|key|secret|sig)[^=&]*=)[^&]*", r"\1***", url)
 
 
 def _address(parts: SplitResult, wanted: Stations | None) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from scrtdd_py._cache import cache_folder
 from scrtdd_py._config.places import find_path
 from scrtdd_py._errors import InputError
+from scrtdd_py._text import masked
 from scrtdd_py._xcorr.sources.base import Source
 from scrtdd_py._xcorr.sources.combined import CombinedSource
 from scrtdd_py._xcorr.sources.files import FileSource
@@ -60,16 +61,11 @@ def open_source(
             raise _UrlError("its kind must be followed by ://")
         source = _open(kind.lower(), rest, cached)
     except _UrlError as error:
-        raise InputError(f"cannot use the record stream {_masked(text)}: {error}") from None
+        # The @ of a folder such as @DATADIR@ ends no password.
+        shown = masked(re.sub(r"(?<=[/,(])@[A-Z]+DIR@", "...", text))
+        raise InputError(f"cannot use the record stream {shown}: {error}") from None
     load_kernels()
     return source if isinstance(source, FileSource) else WaitingSource(source)
-
-
-def _masked(text: str) -> str:
-    """Hide all that could be a password: from the first colon in the address to the last @."""
-    kind, separator, rest = text.partition(":")
-    folders_apart = re.sub(r"(?<=[/,(])@(?:[A-Z]+DIR)@", "...", rest)
-    return kind + separator + re.sub(r"(?s):.*@", ":***@", folders_apart)
 
 
 def _open(kind: str, rest: str, cached: Callable[[Source], Source]) -> Source:
