@@ -11,7 +11,10 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._realtime.zeromq import frames, keys
 from scrtdd_py._realtime.zeromq.addresses import checked_address
 from scrtdd_py._realtime.zeromq.client import ask
-from scrtdd_py._text import read_blocks
+from scrtdd_py._text import STANDARD_INPUT, read_blocks
+
+# What the daemon, which knows no file names, calls a document.
+_SENT_NAME = "the message"
 
 
 def send(arguments: Namespace) -> Outcome:
@@ -67,5 +70,11 @@ def _ask(arguments: Namespace, command: bytes, body: bytes = b"") -> frames.Repl
     reply = ask(address, frames.Request(command, body), arguments.timeout or DEFAULT_TIMEOUT_S, own_keys)
     if reply.verdict != frames.OK:
         state = "is busy" if reply.verdict == frames.BUSY else "refuses"
-        raise InputError(f"{address} {state}: {reply.details.get('reason')}")
+        reason = str(reply.details.get("reason"))
+        if command == frames.RELOCATE and reason.startswith(_SENT_NAME):
+            name = "standard input" if arguments.send == STANDARD_INPUT else arguments.send
+            reason = f"{name}{reason.removeprefix(_SENT_NAME)}"
+            if "well-formed" in reason:
+                reason = f"{reason.rstrip('.')}. --send takes SCML or QuakeML"
+        raise InputError(f"{address} {state}: {reason}")
     return reply

@@ -193,8 +193,12 @@ def test_what_cannot_be_answered_stops_nothing(daemon, incoming):
 
 @pytest.mark.parametrize(
     ("content", "status", "message"),
-    [(NO_PICKS, 3, "bare is not relocated: no picks"), (b"<html/>", 1, "neither SCML nor QuakeML")],
-    ids=["no picks", "other XML"],
+    [
+        (NO_PICKS, 3, "bare is not relocated: no picks"),
+        (b"<html/>", 1, "standard input: is neither SCML nor QuakeML"),
+        (b"id,latitude\n", 1, "--send takes SCML or QuakeML"),
+    ],
+    ids=["no picks", "other XML", "CSV"],
 )
 def test_the_client_fails_with_the_reason(daemon, cli, monkeypatch, content, status, message):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(content))))
