@@ -146,7 +146,7 @@ def _search(file: int, begin: int, end: int, codes: Bytes, windows: Ints, spans:
                 reached_us = max(reached_us, record[END_US])
             if record[END_US] - sample_us >= to_us:
                 break
-        if reached_us < due_to_us:
+        if reached_us <= due_to_us:
             return False
         if len(spans) and spans[-2] <= begin + low * length <= spans[-1]:
             spans[-1] = max(spans[-1], begin + high * length)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from scrtdd_py._xcorr.sources import files
@@ -18,6 +18,7 @@ spans = st.tuples(st.integers(-40_000, 40_000), st.integers(1, 30_000))
 
 @pytest.mark.parametrize("kind", ["stream", "archive", "file"])
 @given(recorded=st.lists(spans, min_size=1, max_size=5), asked=st.lists(spans, min_size=1, max_size=3))
+@example(recorded=[(0, 1), (2, 5409), (0, 1093)], asked=[(1, 1)])
 def test_any_gaps_overlaps_and_order_give_each_recorded_sample_once(kind, recorded, asked):
     traces = [trace(first / 100, (first + count) / 100) for first, count in recorded]
     asked = [(first, first + count // 10) for first, count in asked]
