@@ -127,7 +127,8 @@ def test_real_events_are_dumped_without_stations_but_not_relocated(cli, shared):
         assert (status, "have no coordinates" in err) == (0, True)
         assert rows_in("dump/event.csv")[0]["event"] == path.stem
         assert len(read_catalog("dump").picks) == len(rows_in("dump/phase.csv")) > 5
-    status, _, err = cli("--velocity-model none --reloc-catalog", path)
+    Path("velocity.csv").write_text("depth,vp,vs\n0,6,3.5\n")
+    status, _, err = cli("--velocity-model velocity.csv --reloc-catalog", path)
     assert (status, "Give --inventory-db" in err) == (1, True)
 
 

@@ -105,7 +105,8 @@ def test_rtdds_own_configuration_and_pairs_give_its_result_and_its_diagnostics(c
     (ours,) = Path("out").glob("multievent_*")
     assert set(names_in(ours)) >= set((theirs / "all-file-names.txt").read_text().split())
     for path in theirs.glob("*.csv"):
-        assert (ours / path.name).read_text().splitlines()[0] == path.read_text().splitlines()[0]
+        header = path.read_text().splitlines()[0] + ",trust,reason,settings" * (path.name == "xcorr.csv")
+        assert (ours / path.name).read_text().splitlines()[0] == header
 
 
 @pytest.mark.parametrize(

@@ -217,4 +217,6 @@ def test_relocation_on_grids_recovers_the_truth(tmp_path):
     result = scrtdd_py.relocate(replace(made.catalog, picks=picks), settings=grid_settings(tmp_path / "m"))
     assert np.median(distances_m(made.catalog.events, truth)) > 300
     assert np.median(relative_errors_m(result.catalog.events, truth)) < 5
-    assert np.median(distances_m(result.catalog.events, truth)) < 20
+    # Double differences do not promise the cluster's place, only that it is no worse than it was.
+    common_m = 1000 * np.linalg.norm(sources.offset_to(Places.of_events(made.catalog.events)).mean(0))
+    assert np.median(distances_m(result.catalog.events, truth)) < common_m

@@ -39,7 +39,8 @@ class Posterior:
     freedom: Floats
 
     def offset_km(self, points: Floats) -> Floats:
-        return self.low_km + (self.high_km - self.low_km) * (1 + np.tanh(points / 2)) / 2
+        offset_km: Floats = self.low_km + (self.high_km - self.low_km) * (1 + np.tanh(points / 2)) / 2
+        return offset_km
 
     def log_likelihood(self, squares: Floats) -> Floats:
         height: Floats = -self.freedom / 2 * np.log(self.prior_squares + squares)
