@@ -31,7 +31,7 @@ class GeigerSettings(Section):
     trial_depths_km: Numbers = key(
         "trialDepths",
         (1.0, 4.0, 8.0, 14.0, 22.0, 35.0, 70.0, 150.0, 300.0, 550.0),
-        "The depths, in km, at which a better minimum is looked for. Empty: none.",
+        "The depths, in km, at which a better minimum is looked for.",
     )
     max_iterations: Integer = key(
         "maxIterations", 60, "An event that still moves after this many steps has not converged.", ge=1

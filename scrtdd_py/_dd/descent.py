@@ -1,5 +1,6 @@
 """Geiger's iteration for many events at once. Each stops by itself, and is traced no more."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -127,7 +128,8 @@ class Descent:
             length_km = np.minimum(length_km, reach)
             settled = (expected >= loss * (1 - _SETTLED_GAIN)) | (length_km < _SETTLED_KM)
             found.converged[events[settled]] = True
-            events, step, loss, length_km = (part[~settled] for part in (events, step, loss, length_km))
+            events, step = events[~settled], step[~settled]
+            loss, length_km = loss[~settled], length_km[~settled]
             if number == self._most_steps or not len(events):
                 break
             places, delay_s = found.places(events).moved(step), origins[3, events] + step[:, 3]
@@ -146,18 +148,15 @@ class Descent:
         everyone, origins = np.arange(self._arrivals.count), best.origins.copy()
         to_beat = self._losses(everyone, best.design, best.threshold) * (1 - _PROMISING_GAIN)
         to_beat[~best.converged] = np.inf
-        edges_km = [self._limits_km[0], *(depths_km[1:] + depths_km[:-1]) / 2, self._limits_km[1]]
         farthest_km, promising = self._farthest_km(best), np.zeros(len(everyone), bool)
-        for depth_km, top_km, bottom_km in zip(depths_km, edges_km, edges_km[1:], strict=False):
+        for trial in self._trials(best.origins[2], depths_km):
             # Far below a network the misfit is smooth, and the descent needs no help.
-            events = np.flatnonzero(top_km <= farthest_km)
-            if not len(events):
-                break
-            ones = np.ones(len(events))
-            places = Places(best.origins[0, events], best.origins[1, events], depth_km * ones)
+            events = np.flatnonzero((trial[1] <= farthest_km) & (trial[1] < trial[2]))
+            depth_km, top_km, bottom_km = trial.take(events, axis=1)
+            places = Places(best.origins[0, events], best.origins[1, events], depth_km)
             traced = self._arrivals.trace(self._travel_times, events, places)
             self._fill(events, traced, best.origins[3, events], self._trial)
-            down_km = (top_km - depth_km) * ones, min(bottom_km - depth_km, abs(depth_km)) * ones
+            down_km = top_km - depth_km, bottom_km - depth_km
             step, expected = self._propose(events, self._trial, best.threshold, *down_km)
             better = expected < to_beat[events]
             events, step = events[better], step[better]
@@ -166,6 +165,15 @@ class Descent:
             origins[:3, events] = places.latitude, places.longitude, places.depth_km
             to_beat[events], promising[events] = expected[better], True
         return np.flatnonzero(promising), origins
+
+    def _trials(self, found_km: Floats, depths_km: Floats) -> Iterator[Floats]:
+        """Yield, for each event, a depth to trace from, and the top and bottom of the range it stands for."""
+        edges_km = [-np.inf, *(depths_km[1:] + depths_km[:-1]) / 2, depths_km[-1] + abs(depths_km[-1])]
+        for trial in zip(depths_km, edges_km, edges_km[1:], strict=False):
+            yield np.clip(trial, *self._limits_km)[:, None].repeat(len(found_km), axis=1)
+        # The better minimum is often just across a layer boundary.
+        for offsets_km in ((-1.5, -3.0, -0.3), (1.5, 0.3, 3.0)):
+            yield np.clip(np.add.outer(offsets_km, found_km), *self._limits_km)
 
     def _set_out(self, events: Ints, places: Places, design: Floats) -> Floats:
         """Fill in the design at these places, and return the delays that leave no median residual."""

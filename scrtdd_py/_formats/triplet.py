@@ -168,9 +168,10 @@ def _read_events(file: TableFile, unlocated: bool) -> Table:
     try:
         return file.read(required, optional)
     except InputError as error:
+        if not re.match("isotime is empty|(latitude|longitude|depth) .*has no value", error.cause):
+            raise
         if not unlocated:
-            if "has no value" in error.cause:
-                error.remedy = f"{error.remedy}. {_NO_START}"
+            error.remedy = f"{error.remedy}. {_NO_START}"
             raise
     return file.read([required[0], *_BLANK_ORIGIN], optional)
 
