@@ -8,7 +8,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -40,18 +39,15 @@ class Bench:
 def measure(*command: object, **environment: str) -> Usage:
     """Run a command to its end. The peak is that of its largest process."""
     words = [str(word) for word in command]
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(words, stdout=output, stderr=errors, env=os.environ | environment)
-        _, status, resources = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            errors.seek(0)
-            sys.exit(f"error: {' '.join(words)} ended with status {process.returncode}:\n{errors.read()}")
-        output.seek(0)
-        peak_bytes = resources.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Usage(seconds, peak_bytes / 1e6, output.read())
+    with tempfile.NamedTemporaryFile("r") as report:
+        launch = [sys.executable, "-SP", Path(__file__).with_name("_launch.py"), report.name, *words]
+        run = subprocess.run(
+            launch, capture_output=True, text=True, env=os.environ | environment, check=False
+        )
+        if run.returncode:
+            sys.exit(f"error: {' '.join(words)} ended with status {run.returncode}:\n{run.stderr}")
+        seconds, peak_bytes = map(float, report.read().split())
+    return Usage(seconds, peak_bytes / 1e6, run.stdout)
 
 
 def relocation_command(data: Path, out: Path) -> list[object]:
