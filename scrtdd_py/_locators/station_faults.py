@@ -65,6 +65,9 @@ def station_faults(relocation: Relocation) -> list[str]:
         else:
             steady.append(station)
             profiles.append(_profile(readings))
+    # Events that are located one by one go astray with the model, and so make patterns at sound stations.
+    if not relocation.events.neighbours.any():
+        return jumps
     return jumps + [f"Station {labels[steady[row]]}: {text}" for row, text in _standing_out(profiles)]
 
 

@@ -136,3 +136,11 @@ def test_a_pile_is_named_unless_the_depths_were_fixed(level_km, name):
     (warning,) = made_up(depth_km)
     assert f"events have piled up at {name}, at a depth of {level_km:.1f} km" in warning
     assert made_up(depth_km, depth_fixed=piled) == ()
+
+
+def test_absolute_locations_in_a_rough_model_blame_no_coordinates(shared):
+    folder = shared / "data" / "calaveras"
+    catalog = scrtdd_py.read_catalog(folder)
+    relocation = scrtdd_py.relocate(catalog, locator="Geiger", velocity_model=folder / "velocity.csv")
+    assert not [warning for warning in relocation.checks.warnings if "coordinates" in warning]
+    assert any("NC.CDA" in warning for warning in relocation.checks.warnings)
