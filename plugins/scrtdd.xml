@@ -61,10 +61,10 @@
           <parameter name="PSTableOnly" type="boolean" default="true">
             <description>Time every phase as the first P or S, whether it is named Pg, Sn or else.</description>
           </parameter>
-          <parameter name="P-Phases" type="list:string" default="P,Pg,Pn">
+          <parameter name="P-Phases" type="list:string" default="P, Pg, Pn">
             <description>The phase names that count as P. Of two picks at one station, the earlier in this list is used.</description>
           </parameter>
-          <parameter name="S-Phases" type="list:string" default="S,Sg,Sn">
+          <parameter name="S-Phases" type="list:string" default="S, Sg, Sn">
             <description>The same for S.</description>
           </parameter>
           <parameter name="automaticOriginP" type="string">
@@ -73,7 +73,7 @@
           <parameter name="automaticOriginS" type="string">
             <description>The same for S.</description>
           </parameter>
-          <parameter name="pickUncertaintyClasses" type="list:double" default="0,0.025,0.05,0.1,0.2,0.4">
+          <parameter name="pickUncertaintyClasses" type="list:double" default="0, 0.025, 0.05, 0.1, 0.2, 0.4">
             <description>The bounds, in s and rising, that sort picks into classes by their stated uncertainty.</description>
           </parameter>
           <group name="catalog">
@@ -165,7 +165,7 @@
             <parameter name="absoluteLocationConstraint" type="list:double" default="0.3">
               <description>Classic only: the weight ω of absolute travel-time residuals. Two values are the first and the last iteration's. 0: differences alone.</description>
             </parameter>
-            <parameter name="downWeightingByResidual" type="list:double" default="10,5">
+            <parameter name="downWeightingByResidual" type="list:double" default="10, 5">
               <description>Classic only: the residual, in robust standard deviations, at which a row's weight has fallen to zero. Two values are the first and the last iteration's. 0: no down-weighting.</description>
             </parameter>
           </group>
@@ -333,7 +333,7 @@
             <parameter name="centroidPhases" type="list:string">
               <description>Those that place the hypocentroid. Empty: all.</description>
             </parameter>
-            <parameter name="centroidDistances" type="list:double" default="0,180">
+            <parameter name="centroidDistances" type="list:double" default="0, 180">
               <description>The least and the greatest distance, in degrees, of the readings for an uncalibrated hypocentroid.</description>
             </parameter>
             <parameter name="nearDistance" type="double" default="100" unit="km">
@@ -372,10 +372,10 @@
             <parameter name="modelError" type="double" default="0.05" unit="s">
               <description>The travel times' error, in s, added in quadrature to each pick's.</description>
             </parameter>
-            <parameter name="differences" type="list:string" default="pP-P,sP-P">
+            <parameter name="differences" type="list:string" default="pP-P, sP-P">
               <description>Phases that count by their delay after another at the same station, such as S-P.</description>
             </parameter>
-            <parameter name="trialDepths" type="list:double" default="1,4,8,14,22,35,70,150,300,550" unit="km">
+            <parameter name="trialDepths" type="list:double" default="1, 4, 8, 14, 22, 35, 70, 150, 300, 550" unit="km">
               <description>The depths, in km, at which a better minimum is looked for.</description>
             </parameter>
             <parameter name="maxIterations" type="int" default="60">
@@ -411,7 +411,7 @@
             <parameter name="maxNeighbours" type="int" default="10">
               <description>How many of its nearest events each event is paired with.</description>
             </parameter>
-            <parameter name="distKm" type="list:double" default="50,20" unit="km">
+            <parameter name="distKm" type="list:double" default="50, 20" unit="km">
               <description>For each stage, the greatest distance in km between paired events.</description>
             </parameter>
             <parameter name="iterNum" type="list:double" default="4">
