@@ -159,10 +159,10 @@
             <parameter name="xcorrWeightScaler" type="double" default="2">
               <description>The weight of a perfect correlation beside that of two picks.</description>
             </parameter>
-            <parameter name="dampingFactor" type="list:double" default="0.01">
+            <parameter name="dampingFactor" type="list:double" default="0.01, 0.01">
               <description>Classic only: the damping λ. Two values are the first and the last iteration's. 0: none.</description>
             </parameter>
-            <parameter name="absoluteLocationConstraint" type="list:double" default="0.3">
+            <parameter name="absoluteLocationConstraint" type="list:double" default="0.3, 0.3">
               <description>Classic only: the weight ω of absolute travel-time residuals. Two values are the first and the last iteration's. 0: differences alone.</description>
             </parameter>
             <parameter name="downWeightingByResidual" type="list:double" default="10, 5">
@@ -414,10 +414,10 @@
             <parameter name="distKm" type="list:double" default="50, 20" unit="km">
               <description>For each stage, the greatest distance in km between paired events.</description>
             </parameter>
-            <parameter name="iterNum" type="list:double" default="4">
+            <parameter name="iterNum" type="list:double" default="4, 4">
               <description>For each stage, the number of iterations.</description>
             </parameter>
-            <parameter name="damping" type="list:double" default="0.1">
+            <parameter name="damping" type="list:double" default="0.1, 0.1">
               <description>For each stage, LSQR's damping, where an event's columns have an RMS norm of 1.</description>
             </parameter>
             <parameter name="referenceEvents" type="list:string">
