@@ -8,6 +8,7 @@ from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._synthetic.catalog import Errors, synthesize
+from tests.locators.differences import exact_pairs
 from tests.scenes import distances_m, relative_errors_m
 
 COUNT = 120
@@ -21,10 +22,7 @@ def scene():
 @pytest.fixture(scope="module")
 def measured(scene):
     """Differences of exact arrivals with 1 ms of noise, and a cycle skipped in one of twenty."""
-    exact = synthesize(COUNT, 5, Errors(path_anomaly_s=0, pick_noise=0, outlier_share=0)).catalog.picks
-    travel_s = (exact.time - scene.catalog.events.time[exact.event]) / np.timedelta64(1, "s")
-    key = 2 * exact.station + (exact.phase == "S")
-    first, second = np.nonzero((key[:, None] == key) & (exact.event[:, None] < exact.event))
+    exact, travel_s, first, second = exact_pairs(scene, 5)
     places = Places.of_events(scene.truth)
     close = places.distance_km(places, exact.event[first], exact.event[second]) < 2.5
     first, second, random = first[close], second[close], np.random.default_rng(0)

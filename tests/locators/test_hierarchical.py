@@ -11,6 +11,7 @@ from scrtdd_py._locators.base import UNCONSTRAINED
 from scrtdd_py._locators.bootstrap import with_bootstrap
 from scrtdd_py._locators.hierarchical import JOINS_REFUSED, Hierarchical
 from scrtdd_py._synthetic.catalog import Errors, synthesize
+from tests.locators.differences import exact_pairs
 from tests.scenes import distances_m, offsets_m, relative_errors_m
 from tests.support import scores
 
@@ -25,10 +26,7 @@ def scene():
 @pytest.fixture(scope="module")
 def measured(scene):
     """Exact differences between all events, with a cycle skipped in one of ten."""
-    exact = synthesize(COUNT, 5, Errors(path_anomaly_s=0, pick_noise=0, outlier_share=0)).catalog.picks
-    travel_s = (exact.time - scene.catalog.events.time[exact.event]) / np.timedelta64(1, "s")
-    key = 2 * exact.station + (exact.phase == "S")
-    first, second = np.nonzero((key[:, None] == key) & (exact.event[:, None] < exact.event))
+    exact, travel_s, first, second = exact_pairs(scene, 5)
     skipped_s = 0.1 * (np.random.default_rng(0).random(len(first)) < 0.1)
     apart_m = distances_m(scene.truth.take(exact.event[first]), scene.truth.take(exact.event[second]))
     return DifferentialTimes(
