@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats
+from scrtdd_py._arrays import Flags, Floats
 from scrtdd_py._config import Solver
 from scrtdd_py._dd.observations import Observations
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.state import State
+from scrtdd_py._dd.station_terms import WholeCluster
 from scrtdd_py._dd.system import Differences, Equations, System
+from scrtdd_py._dd.weighting import Learnt
 
 _MAD_PER_SIGMA = 0.67449
 # With no damping at all, the cluster's mean origin time would be free.
@@ -39,7 +41,7 @@ class Classic:
             Differences(correlations.pairs, (gain * correlation_rows).astype(np.float32), correlations.lag_s),
         )
 
-    def system(self, state: State, iteration: int) -> System:
+    def system(self, state: State, iteration: int, whole: WholeCluster | None) -> System:
         solver, rays, kinds = self._solver, state.rays, self._kinds
         residuals_s = [rows.residual_s(state.residual_s) for rows in kinds]
         if cutoff := scheduled(solver.residual_cutoff, iteration, solver):
@@ -61,11 +63,20 @@ class Classic:
         damping = column_damping(equations.normal[0], scheduled(solver.damping, iteration, solver))
         return System(equations, damping, np.zeros_like(damping))
 
-    def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, bool]:
-        return step, False
+    def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, Floats]:
+        return step, np.full(len(step), np.inf)
+
+    def station_sums(self, state: State, system: System | None, events: Flags, step: Floats) -> Floats:
+        return np.empty(0)
 
     def pick_weights(self) -> Floats:
         return self._pick_weight
+
+    def learnt(self) -> Learnt:
+        return {}
+
+    def recall(self, learnt: Learnt) -> None:
+        """Its weights follow from the residuals alone."""
 
 
 def scheduled(first_and_last: tuple[float, float], iteration: int, solver: Solver) -> float:

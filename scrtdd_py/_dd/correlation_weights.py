@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scrtdd_py._arrays import Floats
-from scrtdd_py._dd.noise import NoiseModel, student_weights
+from scrtdd_py._dd.noise import NoiseModel
 from scrtdd_py._dd.observations import Correlations
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.system import Differences
@@ -22,7 +22,7 @@ class CorrelationWeights:
         quality = (_COEFFICIENT_CLASSES * coefficient / coefficient.max(initial=1)).astype(np.int32)
         noise_class, key = 2 * quality + rays.wave[pairs.rays[0]], rays.columns.key[pairs.rays[0]]
         residual_s = self._rows.residual_s(start.residual_s)
-        self._noise = NoiseModel(noise_class, self._distance_km(start), key, residual_s)
+        self.noise = NoiseModel(noise_class, self._distance_km(start), key, residual_s)
         # The rows of one ray share its waveform's errors, so n of them count as √n.
         rows_of_ray = np.bincount(pairs.rays.ravel(), minlength=len(rays))
         self._share = (
@@ -33,9 +33,10 @@ class CorrelationWeights:
 
     def differences(self, state: State) -> Differences:
         squared = self._rows.residual_s(state.residual_s) ** 2
-        self._noise.move(self._distance_km(state))
-        self._noise.update(squared, np.zeros(len(squared)), np.ones(len(squared)))
-        weight = self._share * student_weights(squared, self._noise.variance, 0)
+        no_other_variance = np.zeros(len(squared))
+        self.noise.move(self._distance_km(state))
+        self.noise.update(squared, no_other_variance, np.ones(len(squared)))
+        weight = self._share * self.noise.weights(squared, no_other_variance)
         return replace(self._rows, weight=weight.astype(np.float32))
 
     def _distance_km(self, state: State) -> Floats:

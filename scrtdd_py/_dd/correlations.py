@@ -8,7 +8,7 @@ from scrtdd_py._arrays import Flags, Floats, Ints, sum_by
 from scrtdd_py._catalog import DifferentialTimes
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.observations import Correlations
-from scrtdd_py._dd.pairs import Pairs, group_rows
+from scrtdd_py._dd.pairs import EventPairs, group_rows
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import rays_of
 
@@ -44,7 +44,9 @@ def with_usual_sign(table: DifferentialTimes, start: State, profile: Profile) ->
     return min(candidates, key=lambda values: float(np.median(np.abs(values[found] - rough_s))))
 
 
-def correlations_from(table: DifferentialTimes, start: State, picks: Pairs, profile: Profile) -> Correlations:
+def correlations_from(
+    table: DifferentialTimes, start: State, picks: EventPairs, profile: Profile
+) -> Correlations:
     """Return the usable rows. Of two measurements of one pair, station and wave, the better one counts."""
     rays, limits = start.rays, profile.system.phase_filtering
     reach_km = rays.reach_km(start.places)
@@ -66,7 +68,7 @@ def correlations_from(table: DifferentialTimes, start: State, picks: Pairs, prof
     return Correlations(pairs, lag_s[rows], coefficient[rows], table.trust[kept][rows])
 
 
-def _well_observed(row_rays: Ints, usable: Flags, event: Ints, picks: Pairs, profile: Profile) -> Flags:
+def _well_observed(row_rays: Ints, usable: Flags, event: Ints, picks: EventPairs, profile: Profile) -> Flags:
     """Keep the rows between events that picks tie in, or that have `minNumPhases` correlated rays."""
     tied, kept = np.diff(picks.links.start) > 0, usable.copy()
     while True:

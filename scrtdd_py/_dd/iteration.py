@@ -1,79 +1,137 @@
-"""The outer loop: weigh, linearise, solve, move."""
+"""The outer loop. After each step, the tiles of a cluster take their borrowed events from the owners."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats
-from scrtdd_py._config import Solver
-from scrtdd_py._dd.conjugate_gradients import solve_by_blocks
-from scrtdd_py._dd.state import State
-from scrtdd_py._dd.system import Equations, System
+from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._dd.station_terms import WholeCluster, way_back
+from scrtdd_py._dd.tile import Advance, Turn, origins_of
+from scrtdd_py._dd.tiling import Layout
+from scrtdd_py._dd.weighting import Learnt
+from scrtdd_py._progress import report_progress
+from scrtdd_py._work.resources import resources
 
-_IMMOVABLE = 1e18
+_log = logging.getLogger(__name__)
+
+# Iterating stops when the median step is below this share of an event's standard error.
+_SETTLED = 0.1
+# Tiles agree once their steps for the same events differ by less than a usual step, or than this.
+_AGREED_KM = 0.001
 
 
-class Weighting(Protocol):
-    """What tells the adaptive method from the classic one."""
+class Course(NamedTuple):
+    """Where a solve stands: all that it needs to go on. Origins are as in `Turn`."""
 
-    def system(self, state: State, iteration: int) -> System:
-        """Weigh the rows at this state."""
+    origins: Floats
+    earlier: Floats
+    # For each tile.
+    learnt: list[Learnt]
+    station_sums: Floats
+    # For each step so far: the median double difference before it (s), and its median length (km).
+    history: Floats
+    settled: bool
 
-    def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, bool]:
-        """Return the step to take, and whether it is the last that is worth taking."""
 
-    def pick_weights(self) -> Floats:
-        """Return each ray's weight from 0 to 1, as of the latest system."""
+class Label(NamedTuple):
+    """How a solve appears to the user, and among the finished parts."""
+
+    name: str
+    part: str
+    # The share of the whole run's work that is done before it, and after it.
+    progress: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Iteration:
-    """The state after `number` steps, the equations there, and the step that led to it."""
+    """The layouts number the events as `start` does."""
 
-    number: int
-    state: State
-    system: System
-    step: Floats
+    label: Label
+    layouts: Sequence[Layout]
+    # Where the catalog has the events, and the origins that the solve sets out from.
+    given: Places
+    start: Floats
+    fixed: Flags
+    most_steps: int
 
-    @property
-    def equations(self) -> Equations:
-        return self.system.equations
+    def run(
+        self,
+        advance: Callable[[Iterator[Turn]], Iterable[Advance]],
+        first_station_sums: Callable[[], Floats] = lambda: np.empty(0),
+    ) -> Course:
+        """Step until the events settle. `advance` has each tile take its turn."""
+        parts, name = resources().parts, f"{self.label.part}-course"
+        course = parts.load(name, Course) if parts else None
+        if course is None:
+            learnt: list[Learnt] = [{} for _ in self.layouts]
+            course = Course(self.start, self.start, learnt, first_station_sums(), np.empty((0, 2)), False)
+        while not course.settled and len(course.history) < self.most_steps:
+            before, after = self.label.progress
+            done = before + (after - before) * len(course.history) / self.most_steps
+            report_progress(f"Solving {self.label.name.lower()}", done)
+            course = self._after(course, advance(self.turns(course)))
+            _log.info("%s", log_line(self.label.name, course.history, len(course.history) - 1))
+            if parts:
+                parts.save(name, course)
+        return course
 
-    @property
-    def used(self) -> Flags:
-        """Whether each ray is in a row that has weight."""
-        used: Flags = self.equations.ray_totals[:, 0] > 0
-        return used
+    def turns(self, course: Course) -> Iterator[Turn]:
+        whole = None
+        if len(self.layouts) > 1:
+            back = way_back(self.given, Places(*course.origins[:3]), course.origins[3])
+            whole = WholeCluster(course.station_sums, back.mean(0))
+        for layout, learnt in zip(self.layouts, course.learnt, strict=True):
+            origins, earlier = (part.take(layout.events, axis=1) for part in (course.origins, course.earlier))
+            yield Turn(len(course.history), origins, earlier, learnt, whole)
+
+    def _after(self, course: Course, answers: Iterable[Advance]) -> Course:
+        count, answers = len(self.fixed), list(answers)
+        earlier, step, size = np.empty((4, count)), np.empty((count, 4)), np.empty(count)
+        for (events, own, _), answer in zip(self.layouts, answers, strict=True):
+            rows = events[own]
+            earlier[:, rows], step[rows] = answer.origins[:, own], answer.step[own]
+            size[rows] = answer.step_size[own]
+        step_km = _median(np.linalg.norm(step[:, :3], axis=1))
+        difference_s = _median(np.abs(np.concatenate([answer.sampled_residual_s for answer in answers])))
+        settled = self.fixed.all() or _median(size[~self.fixed]) < _SETTLED
+        if len(answers) > 1:
+            apart_km = self._disagreement_km(step, answers)
+            _log.debug("The tiles differ by a median of %.1f m at their borders", 1000 * apart_km)
+            settled = settled and apart_km <= max(step_km, _AGREED_KM)
+        return Course(
+            origins_of(Places(*earlier[:3]).moved(step), earlier[3] + step[:, 3]),
+            earlier,
+            [answer.learnt for answer in answers],
+            np.sum([answer.station_sums for answer in answers], axis=0),
+            np.vstack([course.history, (difference_s, step_km)]),
+            bool(settled),
+        )
+
+    def _disagreement_km(self, step: Floats, answers: Sequence[Advance]) -> float:
+        """Return how far the tiles' steps for borrowed events are from their owners' steps."""
+        apart = []
+        for (events, own, rim), answer in zip(self.layouts, answers, strict=True):
+            borrowed = np.setdiff1d(np.flatnonzero(~own), rim, assume_unique=True)
+            apart.append(answer.step[borrowed, :3] - step[events[borrowed], :3])
+        return _median(np.linalg.norm(np.concatenate(apart), axis=1), 0.0)
 
 
-def iterate(state: State, weighting: Weighting, solver: Solver) -> Iterator[Iteration]:
-    """Yield the start, and the outcome of each step. A solve that fails raises ArithmeticError."""
-    step, settled = np.zeros((len(state.places), 4)), False
-    fixed = state.rays.fixed
-    for number in range(solver.iterations + 1):
-        system = weighting.system(state, min(number, solver.iterations - 1))
-        if fixed.any():
-            system = replace(system, damping=np.where(fixed[:, None], _IMMOVABLE, system.damping))
-        yield Iteration(number, state, system, step)
-        if settled or number == solver.iterations:
-            return
-        step = _solve(system, solver.solver_type)
-        if not np.isfinite(step).all():
-            raise ArithmeticError("the equations have no finite solution")
-        step[fixed] = 0
-        step, settled = weighting.restrain(step, state, system)
-        state = state.stepped(step)
+def with_last_row(history: Floats, residual_s: Floats) -> Floats:
+    """Add the double differences at the end, from which no step is taken."""
+    return np.vstack([history, (_median(np.abs(residual_s)), np.nan)])
 
 
-def _solve(system: System, method: str) -> Floats:
-    try:
-        if method == "CG":
-            return solve_by_blocks(system)
-        # SciPy's sparse package takes longer to import than a small catalog takes to relocate.
-        from scrtdd_py._dd.least_squares import solve_by_rows
+def log_line(name: str, history: Floats, number: int) -> str:
+    step_km = history[number - 1, 1] if number else 0
+    return (
+        f"{name}, iteration {number}: median step {1000 * step_km:.1f} m, "
+        f"median double difference {1000 * history[number, 0]:.2f} ms"
+    )
 
-        return solve_by_rows(system, method)
-    except np.linalg.LinAlgError as error:
-        raise ArithmeticError("the equations are singular") from error
+
+def _median(values: Floats, of_none: float = np.nan) -> float:
+    return float(np.median(values)) if len(values) else of_none

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, compact
-from scrtdd_py._kernels import kernel
+from scrtdd_py._kernels import in_parallel, kernel
 
 # Student's t: tails heavy enough for mispicks, at little cost where the noise is Gaussian.
 DEGREES_OF_FREEDOM = 3.0
@@ -17,6 +17,8 @@ _TELLING_COUNT = 30.0
 _BANDS = 48
 # A station is held back only for the part of its variance that exceeds the others' by this factor.
 _STATION_TOLERANCE = 4.0
+# Sums are formed in this many pieces, however many threads there are.
+_PIECES = 16
 
 
 class NoiseModel:
@@ -31,18 +33,28 @@ class NoiseModel:
             np.asarray(group, np.int32) for group in (noise_class, _band(distance_km), compact(key))
         ]
         self._class_share = np.bincount(noise_class, minlength=1) / max(len(noise_class), 1)
-        self._factors = [
-            np.ones(size) for size in (len(self._class_share), _BANDS, self._groups[2].max(initial=0) + 1)
-        ]
+        sizes = len(self._class_share), _BANDS, self._groups[2].max(initial=0) + 1
+        self._ends = np.cumsum(sizes)
         known_s = residual_s[np.isfinite(residual_s)]
         typical_s = np.median(np.abs(known_s)) if len(known_s) else 1.0
-        self.variance = np.full(len(residual_s), max(SIGMA_PER_MAD * typical_s, LEAST_NOISE_S) ** 2)
+        self._typical = float(max(SIGMA_PER_MAD * typical_s, LEAST_NOISE_S) ** 2)
+        self.factors = np.ones(self._ends[-1])
+
+    @property
+    def factors(self) -> Floats:
+        """All that has been learnt: the factors of the classes, the distances and the stations."""
+        return np.concatenate(self._factors)
+
+    @factors.setter
+    def factors(self, factors: Floats) -> None:
+        self._factors = np.split(factors.copy(), self._ends[:-1])
+        self.variance = np.empty(len(self._groups[0]))
+        self._refresh()
 
     def move(self, distance_km: Floats) -> None:
         """Take new distances."""
-        band, factor = _band(distance_km), self._factors[1]
-        self.variance *= factor[band] / factor[self._groups[1]]
-        self._groups[1] = band
+        self._groups[1] = _band(distance_km)
+        self._refresh()
 
     def update(self, squared_residual: Floats, other_variance: Floats, freedom: Floats) -> None:
         """Take one step of expectation-maximisation. NaN marks a residual that could not be formed.
@@ -52,21 +64,25 @@ class NoiseModel:
         """
         rules = self._class_factors, _distance_factors, _station_factors
         for group, factor, rule in zip(self._groups, self._factors, rules, strict=True):
-            sums = np.zeros((len(factor), 2))
-            _sum_misfits(group, squared_residual, self.variance, other_variance, freedom, sums)
-            new_factor = rule(sums[:, 0], sums[:, 1] * factor)
-            _rescale(group, new_factor / factor, self.variance)
-            factor[:] = new_factor
+            sums = np.zeros((_PIECES, len(factor), 2))
+            arrays = group, squared_residual, self.variance, other_variance, freedom, sums
+            in_parallel(_sum_misfits, _PIECES, 2 * len(group), *arrays)
+            count, total = sums.sum(0).T
+            factor[:] = rule(count, total * factor)
+            self._refresh()
+
+    def weights(self, squared_residual: Floats, other_variance: Floats) -> Floats:
+        """Return the inverse variances, lowered by Student's t where a residual is large."""
+        count, weight = len(self.variance), np.empty(len(self.variance))
+        in_parallel(_student_weights, count, count, squared_residual, self.variance, other_variance, weight)
+        return weight
+
+    def _refresh(self) -> None:
+        count, groups, factors = len(self.variance), tuple(self._groups), tuple(self._factors)
+        in_parallel(_multiply_factors, count, count, self._typical, groups, factors, self.variance)
 
     def _class_factors(self, count: Floats, total: Floats) -> Floats:
         return _drawn_towards(np.exp(np.sum(self._class_share * np.log(self._factors[0]))), count, total)
-
-
-def student_weights(squared_residual: Floats, variance: Floats, other_variance: Floats | float) -> Floats:
-    """Return the inverse variances, lowered by Student's t where a residual is large."""
-    misfit = np.fmax(squared_residual / (variance + other_variance), 0)
-    weight: Floats = (DEGREES_OF_FREEDOM + 1) / ((DEGREES_OF_FREEDOM + misfit) * variance)
-    return weight
 
 
 def _band(distance_km: Floats) -> Ints:
@@ -92,18 +108,44 @@ def _station_factors(count: Floats, total: Floats) -> Floats:
 
 @kernel
 def _sum_misfits(
-    group: Ints, squared: Floats, variance: Floats, other_variance: Floats, freedom: Floats, sums: Floats
+    start: int,
+    stop: int,
+    group: Ints,
+    squared: Floats,
+    variance: Floats,
+    other_variance: Floats,
+    freedom: Floats,
+    sums: Floats,
 ) -> None:
-    for item in range(len(group)):
-        misfit = squared[item] / ((variance[item] + other_variance[item]) * freedom[item])
-        if misfit >= 0:
-            # A residual that the fit has absorbed says little. Counted fully, it would shrink its own noise.
-            weight = freedom[item] ** 2 * (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + misfit)
-            sums[group[item], 0] += weight
-            sums[group[item], 1] += weight * misfit
+    for piece in range(start, stop):
+        for item in range(piece * len(group) // len(sums), (piece + 1) * len(group) // len(sums)):
+            misfit = squared[item] / ((variance[item] + other_variance[item]) * freedom[item])
+            if misfit >= 0:
+                # A residual that the fit has absorbed says little. Counted fully, it would shrink its noise.
+                weight = freedom[item] ** 2 * (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + misfit)
+                sums[piece, group[item], 0] += weight
+                sums[piece, group[item], 1] += weight * misfit
 
 
 @kernel
-def _rescale(group: Ints, change: Floats, variance: Floats) -> None:
-    for item in range(len(group)):
-        variance[item] = max(variance[item] * change[group[item]], LEAST_NOISE_S**2)
+def _multiply_factors(
+    start: int,
+    stop: int,
+    typical: float,
+    groups: tuple[Ints, ...],
+    factors: tuple[Floats, ...],
+    variance: Floats,
+) -> None:
+    for item in range(start, stop):
+        factor = factors[0][groups[0][item]] * factors[1][groups[1][item]] * factors[2][groups[2][item]]
+        variance[item] = max(typical * factor, LEAST_NOISE_S**2)
+
+
+@kernel
+def _student_weights(
+    start: int, stop: int, squared: Floats, variance: Floats, other_variance: Floats, weight: Floats
+) -> None:
+    for item in range(start, stop):
+        misfit = squared[item] / (variance[item] + other_variance[item])
+        misfit = misfit if misfit > 0 else 0.0
+        weight[item] = (DEGREES_OF_FREEDOM + 1) / ((DEGREES_OF_FREEDOM + misfit) * variance[item])

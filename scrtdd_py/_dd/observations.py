@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._catalog.checks import SampledRows
-from scrtdd_py._dd.pairs import Pairs, connected_events
+from scrtdd_py._dd.pairs import EventPairs, Pairs, connected_events
 from scrtdd_py._dd.state import State
+from scrtdd_py._kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,43 +47,75 @@ class Observations:
     picks: Pairs
     correlations: Correlations
 
-    def clusters(self) -> list[Ints]:
-        """Return the events of each connected cluster, largest cluster first."""
-        return connected_events(self.picks, self.correlations.pairs)
+    @property
+    def kinds(self) -> tuple[Pairs, Pairs]:
+        return self.picks, self.correlations.pairs
 
     def touched(self, ray_count: int) -> Flags:
         """Return whether each ray is in any row."""
         touched = np.zeros(ray_count, bool)
-        touched[self.picks.rays] = touched[self.correlations.pairs.rays] = True
+        for pairs in self.kinds:
+            _mark(pairs.rows.rays.ravel(), touched)
         return touched
 
-    def sampled_residuals_s(self, state: State, stride: int) -> Floats:
-        """Return the residuals of every `stride`-th row: the picks' and then the correlations'."""
-        residual_s = np.subtract(*state.residual_s[self._sample(stride)])
-        residual_s[len(self.picks.rays[0, ::stride]) :] += self.correlations.lag_s[::stride]
-        return np.asarray(residual_s)
+    def sample(self, stride: int, rays: Flags | None = None) -> "Sample":
+        """Return every `stride`-th row, if its first ray is one of those given."""
+        every = slice(None, None, stride)
+        row_rays = np.hstack([pairs.rays[:, every] for pairs in self.kinds])
+        lag_s, coefficient = self.correlations.lag_s[every], self.correlations.coefficient[every]
+        picks = np.zeros(row_rays.shape[1] - len(lag_s))
+        kept = slice(None) if rays is None else rays[row_rays[0]]
+        return Sample(
+            row_rays[:, kept], np.append(picks, lag_s)[kept], np.append(picks * np.nan, coefficient)[kept]
+        )
 
-    def sampled(self, start: State, final: State, stride: int) -> SampledRows:
-        first, second = start.rays.columns.event[self._sample(stride)]
-        coefficient = self.correlations.coefficient[::stride]
+
+class Sample(NamedTuple):
+    """Some of the rows, by which to tell how the fit goes."""
+
+    rays: Ints
+    lag_s: Floats
+    coefficient: Floats
+
+    def residual_s(self, state: State) -> Floats:
+        return state.residual_s[self.rays[0]] - state.residual_s[self.rays[1]] + self.lag_s
+
+    def compared(self, start: State, final: State) -> SampledRows:
+        first, second = start.rays.columns.event[self.rays]
         return SampledRows(
-            start_residual_s=self.sampled_residuals_s(start, stride),
-            final_residual_s=self.sampled_residuals_s(final, stride),
+            start_residual_s=self.residual_s(start),
+            final_residual_s=self.residual_s(final),
             start_distance_km=start.places.distance_km(start.places, first, second),
             final_distance_km=final.places.distance_km(final.places, first, second),
-            coefficient=np.concatenate([np.full(len(first) - len(coefficient), np.nan), coefficient]),
+            coefficient=self.coefficient,
         )
 
-    def _sample(self, stride: int) -> Ints:
-        return np.hstack([pairs.rays[:, ::stride] for pairs in (self.picks, self.correlations.pairs)])
 
-    def among(self, events: Ints, ray_start: Ints) -> Self:
-        """Return the rows of whole clusters, numbered as in `Rays.of_events(events)`; `events` ascend."""
-        if len(events) == self.picks.event_count:
-            return self
-        all_rows = self.correlations
-        pairs, rows = all_rows.pairs.among(events, ray_start)
-        correlations = Correlations(
-            pairs, all_rows.lag_s[rows], all_rows.coefficient[rows], all_rows.trust[rows]
-        )
-        return type(self)(self.picks.among(events, ray_start)[0], correlations)
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Which events of a whole catalog are tied to which."""
+
+    picks: EventPairs
+    correlations: Correlations
+
+    @property
+    def kinds(self) -> tuple[EventPairs, EventPairs]:
+        return self.picks, self.correlations.pairs
+
+    def clusters(self) -> list[Ints]:
+        """Return the events of each connected cluster, largest cluster first."""
+        return connected_events(*self.kinds)
+
+    def among(self, events: Ints, ray_start: Ints) -> Observations:
+        """Return the rows within these events, which ascend, numbered as in `Rays.of_events(events)`."""
+        whole = self.correlations
+        pairs, rows = whole.pairs.rows_among(events, ray_start)
+        correlations = Correlations(pairs, whole.lag_s[rows], whole.coefficient[rows], whole.trust[rows])
+        return Observations(self.picks.among(events, ray_start), correlations)
+
+
+@kernel
+def _mark(rays: NDArray[np.uint32], touched: Flags) -> None:
+    # NumPy would first copy all the indices to 64 bits.
+    for ray in rays:
+        touched[ray] = True

@@ -1,5 +1,6 @@
 """Event pairs, their rows, and the clusters that they join."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from scrtdd_py._arrays import Floats, Ints, offsets, ranges, ranks
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._dd.rays import Scalar
 from scrtdd_py._kernels import in_parallel, kernel
 
 
@@ -32,15 +34,13 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
-    """Pairs, sorted by their first event. A row is one double difference: first ray minus second ray."""
+class EventPairs(ABC):
+    """Pairs, sorted by their first event, and how many rows each has."""
 
     event_count: int
     # Shape (pairs, 2).
     events: Ints
     row_start: Ints
-    # Shape (2, rows), int32.
-    rays: Ints
 
     def __len__(self) -> int:
         return len(self.events)
@@ -48,10 +48,6 @@ class Pairs:
     @property
     def row_count(self) -> int:
         return int(self.row_start[-1])
-
-    @property
-    def rows(self) -> Rows:
-        return Rows(self.row_start.view(np.uint64), self.rays.view(np.uint32))
 
     @cached_property
     def links(self) -> Links:
@@ -62,29 +58,74 @@ class Pairs:
         others = places if second_places is None else second_places
         return places.distance_km(others, self.events[:, 0], self.events[:, 1])
 
+    def per_row(self, per_pair: NDArray[Scalar]) -> NDArray[Scalar]:
+        return np.repeat(per_pair, np.diff(self.row_start))
+
+    def partners(self, events: Ints) -> Ints:
+        """Return the other event of each pair that one of these is in."""
+        links = self.links.pair_and_side[ranges(self.links.start[events], self.links.start[events + 1])]
+        return self.events.ravel()[links ^ 1]
+
+    @abstractmethod
+    def among(self, events: Ints, ray_start: Ints) -> "Pairs":
+        """Return the pairs within these events, which ascend, numbered as in `Rays.of_events(events)`."""
+
+    def _within(self, events: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return the numbers of the pairs within these events, their events anew, and their `row_start`."""
+        if len(events) == self.event_count:
+            return np.arange(len(self)), self.events, self.row_start
+        pairs = ranges(self._first_pair[events], self._first_pair[events + 1])
+        renumbered = positions_in(events, self.events.take(pairs, axis=0))
+        if not (inside := renumbered[:, 1] >= 0).all():
+            pairs, renumbered = pairs[inside], renumbered[inside]
+        return pairs, renumbered, offsets(self.row_start[pairs + 1] - self.row_start[pairs])
+
+    @cached_property
+    def _first_pair(self) -> Ints:
+        return offsets(np.bincount(self.events[:, 0], minlength=self.event_count))
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(EventPairs):
+    """A row is one double difference: first ray minus second ray."""
+
+    # Shape (2, rows), int32.
+    rays: Ints
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.row_start.view(np.uint64), self.rays.view(np.uint32))
+
     def subtract(self, per_ray: Floats) -> Floats:
         """Return, for each row, its first ray's value minus its second's."""
         difference = np.empty(self.row_count)
         in_parallel(_subtract, self.row_count, self.row_count, self.rows, per_ray, difference)
         return difference
 
-    def per_row(self, per_pair: Floats) -> Floats:
-        return np.repeat(per_pair, np.diff(self.row_start))
+    def among(self, events: Ints, ray_start: Ints) -> "Pairs":
+        return self.rows_among(events, ray_start)[0]
 
-    def among(self, events: Ints, ray_start: Ints) -> tuple["Pairs", Ints]:
-        """Return the pairs of whole clusters, and which rows those are. `events` ascend.
-
-        Events and rays are numbered as in `Rays.of_events(events)`.
-        """
-        pairs = self.links.pair_and_side[ranges(self.links.start[events], self.links.start[events + 1])]
-        pairs = pairs[pairs & 1 == 0] >> 1
-        counts = self.row_start[pairs + 1] - self.row_start[pairs]
+    def rows_among(self, events: Ints, ray_start: Ints) -> tuple["Pairs", Ints | slice]:
+        """As `among`, and also say which rows those are."""
+        if len(events) == self.event_count:
+            return self, slice(None)
+        pairs, renumbered, row_start = self._within(events)
         rows = ranges(self.row_start[pairs], self.row_start[pairs + 1])
         rays = self.rays.take(rows, axis=1)
-        renumbered = np.searchsorted(events, self.events[pairs]).astype(np.int32)
         ray_shift = ray_start[events] - offsets(ray_start[events + 1] - ray_start[events])[:-1]
-        rays -= np.repeat(ray_shift.astype(np.int32)[renumbered.T], counts, axis=1)
-        return Pairs(len(events), renumbered, offsets(counts), rays), rows
+        rays -= np.repeat(ray_shift.astype(np.int32)[renumbered.T], np.diff(row_start), axis=1)
+        return Pairs(len(events), renumbered, row_start, rays), rows
+
+
+def positions_in(ascending: Ints, numbers: Ints) -> Ints:
+    """Return where each number stands in a list, or -1."""
+    low, span = int(ascending[0]), int(ascending[-1] - ascending[0]) + 1
+    if span > 8 * numbers.size:
+        found = np.searchsorted(ascending, numbers).clip(max=len(ascending) - 1)
+        return np.where(ascending[found] == numbers, found, -1).astype(np.int32)
+    table = np.full(span + 2, -1, np.int32)
+    table[ascending - (low - 1)] = np.arange(len(ascending))
+    return table.take(numbers - np.int32(low - 1), mode="clip")
 
 
 def group_rows(row_rays: Ints, event: Ints, event_count: int, *preferences: Floats) -> tuple[Pairs, Ints]:
@@ -100,7 +141,7 @@ def group_rows(row_rays: Ints, event: Ints, event_count: int, *preferences: Floa
     ), rows
 
 
-def connected_events(*kinds: Pairs) -> list[Ints]:
+def connected_events(*kinds: EventPairs) -> list[Ints]:
     """Return the events of each connected cluster, largest cluster first."""
     root = np.arange(kinds[0].event_count)
     for pairs in kinds:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, sum_by
-from scrtdd_py._dd.noise import NoiseModel, student_weights
-from scrtdd_py._dd.pairs import Pairs
+from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._dd.noise import NoiseModel
+from scrtdd_py._dd.pairs import Links, Pairs
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.state import State
-from scrtdd_py._dd.sums import factored_weights, leverages, partner_sums
+from scrtdd_py._dd.sums import factored_weights, leverages, local_residuals
 from scrtdd_py._dd.system import Differences, System
-from scrtdd_py._kernels import in_parallel
+from scrtdd_py._kernels import helper, in_parallel, kernel
 
 # A pair's weight has halved at this distance.
 _PAIR_SCALE_KM = 0.5
@@ -40,13 +40,15 @@ class PickWeights:
     def __init__(self, start: State, pairs: Pairs, rounds: int = 1) -> None:
         rays, columns = start.rays, start.rays.columns
         self._rays, self._pairs = rays, pairs
-        # The weight that each pick has in the system, and the share of its error that its event absorbs.
-        self._carried, self._leverage = np.zeros((2, len(rays)))
+        # The weight that each pick has in the system, and the share of its error that its event leaves.
+        self._carried, self.freedom = np.empty(0), np.ones(len(rays))
         self.weight = np.ones(len(rays))
         closeness = closeness_of(pairs.distance_km(start.places))
-        support, local_s = self._local_residuals(start, closeness)
+        support, squared, _ = self._compare(start, closeness)
         self.paired = support > 0
-        self.noise = NoiseModel(columns.noise_class, rays.reach_km(start.places), columns.key, local_s)
+        self.noise = NoiseModel(
+            columns.noise_class, rays.reach_km(start.places), columns.key, np.sqrt(squared)
+        )
         self.weight = 1 / self.noise.variance
         for _ in range(rounds):
             self._judge(start, closeness)
@@ -56,39 +58,48 @@ class PickWeights:
         rays, pairs = self._rays, self._pairs
         closeness = closeness_of(pairs.distance_km(state.places))
         support = self._judge(state, closeness)
-        neighbours = sum_by(pairs.events.ravel(), np.repeat(closeness, 2), pairs.event_count)
-        expected = usual_weights(rays, self.noise.variance)[rays.wave] * rays.per_ray(neighbours)
-        trust = trust_per_support(support, expected)
-        share, self._carried = self.weight * np.sqrt(trust), self.weight * trust * support
+        share, self._carried = np.empty(len(rays)), np.empty(len(rays))
+        usual = usual_weights(rays, self.noise.variance)
+        arrays = (
+            pairs.links,
+            closeness,
+            rays.start,
+            rays.wave,
+            usual,
+            self.weight,
+            support,
+            share,
+            self._carried,
+        )
+        in_parallel(_share_out, pairs.event_count, 4 * len(rays), *arrays)
         row_weight = np.empty(pairs.row_count, np.float32)
         in_parallel(factored_weights, len(pairs), pairs.row_count, pairs.rows, closeness, share, row_weight)
         return Differences(pairs, row_weight)
 
     def note_solved(self, system: System) -> None:
-        weight = self._carried
-        arrays = self._rays.start, system.equations.partials, weight, system.covariance, self._leverage
-        in_parallel(leverages, len(self._rays.events), 10 * len(weight), *arrays)
+        leverage = np.empty(len(self._rays))
+        arrays = self._rays.start, system.equations.partials, self._carried, system.covariance, leverage
+        in_parallel(leverages, len(self._rays.events), 10 * len(leverage), *arrays)
+        self.freedom = np.subtract(1, np.minimum(leverage, _MOST_LEVERAGE, out=leverage), out=leverage)
 
     def relative(self) -> Floats:
         return relative_weights(self.weight, usual_weights(self._rays, self.noise.variance))
 
     def _judge(self, state: State, closeness: Floats) -> Floats:
         """Update the noise and the weights, and return the summed weight of each pick's partners."""
-        support, local_s = self._local_residuals(state, closeness)
-        mean_variance = _MEAN_VARIANCE_FACTOR * closeness.sum() / max(len(closeness), 1) / (support + 1e-300)
-        squared = local_s**2
-        self.noise.update(squared, mean_variance, 1 - np.minimum(self._leverage, _MOST_LEVERAGE))
-        self.weight = student_weights(squared, self.noise.variance, mean_variance) * self._rays.columns.draws
+        support, squared, mean_variance = self._compare(state, closeness)
+        self.noise.update(squared, mean_variance, self.freedom)
+        self.weight = self.noise.weights(squared, mean_variance)
+        self.weight *= self._rays.columns.draws
         return support
 
-    def _local_residuals(self, state: State, closeness: Floats) -> tuple[Floats, Floats]:
-        """Return the weight of each pick's partners, and its residual minus their mean (NaN if none)."""
-        pairs, weight = self._pairs, self.weight
-        values, sums = np.column_stack([weight, weight * state.residual_s]), np.zeros((len(weight), 2))
-        arrays = pairs.links, pairs.rows, closeness, values, sums
-        in_parallel(partner_sums, pairs.event_count, 2 * pairs.row_count, *arrays)
-        with np.errstate(invalid="ignore"):
-            return sums[:, 0].copy(), state.residual_s - sums[:, 1] / sums[:, 0]
+    def _compare(self, state: State, closeness: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the partners' weight, the squared residual about their mean, and that mean's variance."""
+        pairs, out = self._pairs, np.empty((3, len(self._rays)))
+        scale = _MEAN_VARIANCE_FACTOR * closeness.sum() / max(len(closeness), 1)
+        arrays = pairs.links, pairs.rows, closeness, self._rays.start, self.weight, state.residual_s
+        in_parallel(local_residuals, pairs.event_count, 2 * pairs.row_count, *arrays, scale, out)
+        return out[0], out[1], out[2]
 
 
 def usual_weights(rays: Rays, variance: Floats) -> Floats:
@@ -102,3 +113,29 @@ def relative_weights(weight: Floats, usual: Floats) -> Floats:
     """Return weights as users know them: 1 for a good pick, and a half for twice its uncertainty."""
     relative: Floats = np.minimum(1, np.sqrt(weight / usual.max()))
     return relative
+
+
+_trust_per_support = helper(trust_per_support)
+
+
+@kernel
+def _share_out(
+    start: int,
+    stop: int,
+    links: Links,
+    closeness: Floats,
+    ray_start: Ints,
+    wave: Ints,
+    usual: Floats,
+    weight: Floats,
+    support: Floats,
+    share: Floats,
+    carried: Floats,
+) -> None:
+    for event in range(start, stop):
+        neighbours = 0.0
+        for link in range(links.start[event], links.start[event + 1]):
+            neighbours += closeness[links.pair_and_side[link] >> 1]
+        for ray in range(ray_start[event], ray_start[event + 1]):
+            trust = _trust_per_support(support[ray], usual[wave[ray]] * neighbours)
+            share[ray], carried[ray] = weight[ray] * np.sqrt(trust), weight[ray] * trust * support[ray]

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scrtdd_py._arrays import Flags, Floats, Ints, Singles, offsets, ranges
 from scrtdd_py._catalog.columns import Columns, optional, required
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._traveltime import Paths, TravelTimes
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,10 +77,10 @@ class Rays:
     def rows_of(self, events: Ints) -> Ints:
         return ranges(self.start[events], self.start[events + 1])
 
-    def of_events(self, events: Ints) -> "Rays":
-        """Return the rays of these events, which are numbered again from 0."""
+    def of_events(self, events: Ints, rows: Ints | None = None) -> "Rays":
+        """Return the rays of these events, which are numbered again from 0. `rows` spares `rows_of`."""
         counts = self.start[events + 1] - self.start[events]
-        columns = self.columns.take(self.rows_of(events))
+        columns = self.columns.take(self.rows_of(events) if rows is None else rows)
         return replace(
             self,
             columns=replace(columns, event=np.repeat(np.arange(len(events), dtype=np.int32), counts)),
@@ -97,8 +101,8 @@ class Rays:
             columns=replace(self.columns, draws=np.bincount(drawn, minlength=len(self)).astype(np.float32)),
         )
 
-    def per_ray(self, per_event: Floats) -> Floats:
-        return per_event[self.columns.event]
+    def per_ray(self, per_event: NDArray[Scalar]) -> NDArray[Scalar]:
+        return per_event.repeat(np.diff(self.start), axis=0)
 
     def reach_km(self, places: Places) -> Floats:
         """Return the straight-line distance from each ray's event, at these places, to its station."""

@@ -71,8 +71,18 @@ class State:
             return self
         rows = self.rays.rows_of(events)
         per_event = self.places.take(events), self.delay_s[events]
-        per_ray = self.partials[rows], self.residual_s[rows]
-        return type(self)(self.rays.of_events(events), self.travel_times, *per_event, *per_ray)
+        partials = self.partials.take(rows, axis=0) if len(self.partials) else self.partials
+        rays = self.rays.of_events(events, rows)
+        return type(self)(rays, self.travel_times, *per_event, partials, self.residual_s[rows])
+
+    def lightened(self) -> Self:
+        """Return it without the derivatives, which are half its size, for keeping or sending."""
+        return replace(self, partials=np.empty((0, 4)))
+
+    def traced(self) -> Self:
+        """Undo `lightened`."""
+        is_whole = len(self.partials) == len(self.rays)
+        return self if is_whole else self.at(self.rays, self.travel_times, self.places, self.delay_s)
 
     def way_back(self) -> Floats:
         """Return the step that would take each event back to its start."""

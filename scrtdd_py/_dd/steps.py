@@ -26,13 +26,13 @@ class StepControl:
             np.minimum(start.rays.sources.depth_km, ground_km),
             float(bottom_km - _MARGIN_KM),
         )
-        self._last = np.zeros((len(start.places), 4))
-        self._boldness = np.ones(len(start.places))
+        self.last = np.zeros((len(start.places), 4))
+        self.boldness = np.ones(len(start.places))
 
     def restrain(self, step: Floats, state: State, normal_blocks: Floats) -> tuple[Floats, Floats]:
         """Return the step to take, and its length in each event's standard errors."""
         step, size = step.copy(), np.empty(len(step))
-        _restrain(step, state.places.depth_km, normal_blocks, *self._limits, self._last, self._boldness, size)
+        _restrain(step, state.places.depth_km, normal_blocks, *self._limits, self.last, self.boldness, size)
         return step, size
 
 

@@ -12,18 +12,38 @@ from scrtdd_py._kernels import kernel
 
 
 @kernel
-def partner_sums(
-    start: int, stop: int, links: Links, rows: Rows, pair_weight: Floats, values: Floats, sums: Floats
+def local_residuals(
+    start: int,
+    stop: int,
+    links: Links,
+    rows: Rows,
+    pair_weight: Floats,
+    ray_start: Ints,
+    weight: Floats,
+    residual: Floats,
+    scale: float,
+    out: Floats,
 ) -> None:
-    """Add to each ray's two `sums` the two `values` of every ray that it is paired with, weighted."""
+    """Compare each ray with those that it is paired with.
+
+    The rows of `out` are their summed weight, its squared residual about their mean (NaN if there are none),
+    and `scale` over that weight.
+    """
+    support, total, mean_variance = out[0], out[1], out[2]
     for event in range(start, stop):
+        for ray in range(ray_start[event], ray_start[event + 1]):
+            support[ray] = total[ray] = 0.0
         for link in range(links.start[event], links.start[event + 1]):
             pair, side = links.pair_and_side[link] >> 1, links.pair_and_side[link] & 1
-            weight = pair_weight[pair]
+            closeness = pair_weight[pair]
             for row in range(rows.start[pair], rows.start[pair + 1]):
                 own, other = rows.rays[side, row], rows.rays[1 - side, row]
-                sums[own, 0] += weight * values[other, 0]
-                sums[own, 1] += weight * values[other, 1]
+                part = closeness * weight[other]
+                support[own] += part
+                total[own] += part * residual[other]
+        for ray in range(ray_start[event], ray_start[event + 1]):
+            total[ray] = (residual[ray] - total[ray] / support[ray]) ** 2
+            mean_variance[ray] = scale / (support[ray] + 1e-300)
 
 
 @kernel

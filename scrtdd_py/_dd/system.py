@@ -8,12 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Singles
+from scrtdd_py._arrays import Floats, Ints, Singles
 from scrtdd_py._dd.blocks import invert_blocks
 from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.sums import event_blocks, row_totals
 from scrtdd_py._kernels import in_parallel
+
+# Stands in for the events beyond the rim, as a share of a rim event's own block: a Robin boundary condition.
+import os
+
+_RIM_STIFFNESS = float(os.environ.get("RIM", 0.1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +86,14 @@ class System:
     equations: Equations
     damping: Floats
     target: Floats
+    # The events that lack some of their rows. They follow their neighbours, and ask for no step of their own.
+    rim: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @cached_property
     def diagonal(self) -> Floats:
-        return self.equations.normal[0] + self.damping[:, :, None] * np.eye(4)
+        blocks: Floats = self.equations.normal[0] + self.damping[:, :, None] * np.eye(4)
+        blocks[self.rim] *= 1 + _RIM_STIFFNESS
+        return blocks
 
     @cached_property
     def covariance(self) -> Floats:
@@ -93,4 +102,6 @@ class System:
 
     @property
     def gradient(self) -> Floats:
-        return self.equations.normal[1] + self.damping * self.target
+        gradient = self.equations.normal[1] + self.damping * self.target
+        gradient[self.rim] = 0
+        return gradient

@@ -6,44 +6,34 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints, ranks
 from scrtdd_py._catalog import Catalog, DoubleDifferences, PairedPhases
-from scrtdd_py._dd.iteration import Iteration
-from scrtdd_py._dd.observations import Observations
 from scrtdd_py._dd.pairs import Pairs, group_rows
 from scrtdd_py._dd.rays import Rays
+from scrtdd_py._dd.solution import RowDetails
 
 _log = logging.getLogger(__name__)
 
 
 def paired_phases(catalog: Catalog, rays: Rays, row_rays: Ints) -> PairedPhases:
     columns, (first, second) = rays.columns, row_rays
-    # A ray without a pick has the pick number -1, and takes its wave's name.
-    phase = np.append(catalog.picks.phase, ["S", "P"])[np.where(rays.picked, columns.pick, -1 - rays.wave)]
+    # A ray without a pick takes its wave's name.
+    phase, picked = np.array(["P", "S"], object)[rays.wave[first]], rays.picked[first]
+    phase[picked] = catalog.picks.phase[columns.pick[first[picked]]]
     return PairedPhases(
         first_event=rays.events[columns.event[first]],
         second_event=rays.events[columns.event[second]],
         station=rays.station_rows[columns.station[first]],
-        phase=phase[first],
+        phase=phase,
     )
 
 
-def double_differences(
-    catalog: Catalog, observations: Observations, iteration: Iteration
-) -> DoubleDifferences:
-    """Return the picks' rows and then the correlations'. Their weights are scaled to at most 1."""
-    state, kinds = iteration.state, iteration.equations.differences
-    heaviest = max(rows.weight.max(initial=1) for rows in kinds)
-    coefficients = np.full(observations.picks.row_count, np.nan), observations.correlations.coefficient
-    return DoubleDifferences.joined(
-        [
-            DoubleDifferences(
-                **vars(paired_phases(catalog, state.rays, rows.pairs.rays)),
-                weight=np.sqrt(rows.weight / heaviest),
-                residual_s=rows.residual_s(state.residual_s),
-                distance_km=rows.pairs.per_row(rows.pairs.distance_km(state.places)),
-                coefficient=coefficient,
-            )
-            for rows, coefficient in zip(kinds, coefficients, strict=True)
-        ]
+def double_differences(catalog: Catalog, rays: Rays, rows: RowDetails) -> DoubleDifferences:
+    """The weights are scaled to at most 1."""
+    return DoubleDifferences(
+        **vars(paired_phases(catalog, rays, np.array([rows.first, rows.second]))),
+        weight=np.sqrt(rows.squared_weight / rows.squared_weight.max(initial=1)),
+        residual_s=rows.residual_s,
+        distance_km=rows.distance_km,
+        coefficient=rows.coefficient,
     )
 
 

@@ -5,12 +5,14 @@ Both work on the sums over each ray's rows, so a pick that is in forty rows coun
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, mean_by, sum_by
+from scrtdd_py._arrays import Flags, Floats, Ints, mean_by, sum_by
+from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.blocks import apply_blocks, invert_blocks
 from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._dd.pick_weights import closeness_of
 from scrtdd_py._dd.sums import leverages
 from scrtdd_py._dd.system import Equations
+from scrtdd_py._kernels import in_parallel
 
 # Robust weights make the fit look stiffer than it is: E[ψ/r] / E[ψ′] is (ν + 3) / (ν + 1) for Student's t.
 _ROBUST_FACTOR = 1.45
@@ -37,7 +39,8 @@ def covariances(
     prior = np.linalg.inv(_WEAK_PRIOR)
     prior[2, 2] *= 1e20 if fixed_depth else 1
     inverse, leverage = invert_blocks(equations.normal[0] + prior), np.empty(len(rays))
-    leverages(0, len(inverse), rays.start, equations.partials, weight.copy(), inverse, leverage)
+    arrays = rays.start, equations.partials, weight.copy(), inverse, leverage
+    in_parallel(leverages, len(inverse), 10 * len(rays), *arrays)
     freedom = (1 - np.minimum(leverage, _MOST_LEVERAGE)) * (weight > 0)
     if usual is None:
         kind = 2 * np.log2(1 + weight).astype(np.int64) + rays.wave
@@ -58,15 +61,28 @@ def spacing_km(event: Ints, distance_km: Floats, count: int) -> Floats:
     return mean_by(event, distance_km, closeness_of(distance_km), count)
 
 
+def spacing_among(places: Places, *kinds: Pairs) -> Floats:
+    """The same for events that are paired with each other."""
+    total_km, weight = np.zeros((2, len(places)))
+    for pairs in kinds:
+        distance_km = pairs.distance_km(places)
+        closeness = closeness_of(distance_km)
+        for side in pairs.events.T:
+            total_km += sum_by(side, closeness * distance_km, len(places))
+            weight += sum_by(side, closeness, len(places))
+    spacing: Floats = total_km / (weight + 1e-300)
+    return spacing
+
+
 def neighbour_counts(*kinds: Pairs) -> Ints:
-    events = np.concatenate([pairs.events for pairs in kinds if len(pairs)] or [kinds[0].events])
-    if sum(bool(len(pairs)) for pairs in kinds) > 1:
-        events = np.unique(events.view(np.int64)).view(np.int32)
+    if sum(bool(len(pairs)) for pairs in kinds) < 2:
+        return np.diff(max(kinds, key=len).links.start)
+    events = np.unique(np.concatenate([pairs.events for pairs in kinds]).view(np.int64)).view(np.int32)
     return np.bincount(events.ravel(), minlength=kinds[0].event_count)
 
 
-def held_out_errors_s(equations: Equations, start_residual_s: Floats, diagonal: Floats) -> Floats:
-    """Return the errors in predicting a tenth of the picks: from the start (row 0), and from the result.
+def held_out_errors_s(equations: Equations, start_residual_s: Floats, diagonal: Floats, own: Flags) -> Floats:
+    """Return the errors in predicting a tenth of the `own` picks: from the start (row 0), and from the result.
 
     A pick is predicted from its event's place and its partners' residuals. For row 1, each event is moved,
     by one Newton step, to where it would be without its held-out picks.
@@ -75,7 +91,8 @@ def held_out_errors_s(equations: Equations, start_residual_s: Floats, diagonal: 
     before, after = np.zeros((2, len(rays), 2))
     picks.add_totals(start_residual_s, before)
     picks.add_totals(equations.residual_s, after)
-    held = np.flatnonzero((np.random.default_rng(0).random(len(rays)) < _HELD_OUT_SHARE) & (after[:, 0] > 0))
+    drawn = np.random.default_rng(0).random(len(rays)) < _HELD_OUT_SHARE
+    held = np.flatnonzero(drawn & own & (after[:, 0] > 0))
     removed = np.zeros_like(after)
     removed[held] = after[held]
     blocks, gradient = equations.sum_by_event(removed)

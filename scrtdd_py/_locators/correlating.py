@@ -8,11 +8,13 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts, add_seconds, compact, mean_by
 from scrtdd_py._catalog import Catalog, Events, Lags, PairedPhases
 from scrtdd_py._config.correlation import CrossCorrelation
+from scrtdd_py._dd.footprint import CORRELATING_PER_ROW
 from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.observations import RowLags
-from scrtdd_py._dd.pairs import Pairs
+from scrtdd_py._dd.pairs import EventPairs, Pairs
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import paired_phases, rays_of
+from scrtdd_py._work.memory import require
 from scrtdd_py._xcorr.correlator import Arrivals, Correlator
 from scrtdd_py._xcorr.windows import Failure
 
@@ -28,11 +30,17 @@ def within_reach(state: State, settings: CrossCorrelation) -> Flags:
 
 
 def rows_to_correlate(
-    catalog: Catalog, state: State, pairs: Pairs, settings: CrossCorrelation
+    catalog: Catalog, state: State, chosen: EventPairs, settings: CrossCorrelation
 ) -> PairedPhases:
     """Return the close pairs' rows and, if asked, the stations that only one of their events has."""
     rays, near = state.rays, within_reach(state, settings) & state.rays.picked
-    close = pairs.distance_km(state.places) <= settings.max_event_distance_km
+    close = chosen.distance_km(state.places) <= settings.max_event_distance_km
+    count = int(np.diff(chosen.row_start)[close].sum())
+    remedy = "Lower crossCorrelation.maxInterEventDistance or maxNumNeighbours"
+    require(
+        CORRELATING_PER_ROW * count + 16 * chosen.row_count, f"correlating {count:,} pairs of picks", remedy
+    )
+    pairs = chosen.among(np.arange(chosen.event_count), rays.start)
     rows = np.repeat(close, np.diff(pairs.row_start)) & near[pairs.rays].all(0)
     tables = [paired_phases(catalog, rays, pairs.rays[:, rows])]
     for own, other in (pairs.events[close].T, pairs.events[close].T[::-1]) if settings.unpicked else ():

@@ -88,7 +88,9 @@ class Hierarchical(Locator):
             ledger.leave(start.rays.events[lost], OUTSIDE_MODEL)
             cluster = _cluster_numbers(np.where(lost, len(root) + np.arange(len(root)), root))
             _record(ledger, state, rows, cluster, correlated=differential_times is not None)
-            checks = Checks(rows=observations.sampled(start, state, len(rows.weight) // _SAMPLED_ROWS + 1))
+            checks = Checks(
+                rows=observations.sample(len(rows.weight) // _SAMPLED_ROWS + 1).compared(start, state)
+            )
         result = ledger.close(checks)
         return replace(
             result,

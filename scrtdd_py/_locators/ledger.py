@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -105,9 +106,22 @@ class Ledger:
         )
         self._covariance = np.full((len(catalog), 4, 4), np.nan)
         self._rms_s = np.full((2, len(catalog)), np.nan)
-        self._weight, self._start_s, self._final_s = np.full((3, len(catalog.picks)), np.nan)
-        picked = self.start.rays.picked
-        self._start_s[self.start.rays.columns.pick[picked]] = self.start.residual_s[picked]
+
+    # A column for each pick is made only when it is first needed, which a large run is late to do.
+    @cached_property
+    def _start_s(self) -> Floats:
+        # A ray without a pick has the number -1, and lands beyond the end.
+        residual_s = np.full(len(self.catalog.picks) + 1, np.nan)
+        residual_s[self.start.rays.columns.pick] = self.start.residual_s
+        return residual_s[:-1]
+
+    @cached_property
+    def _final_s(self) -> Floats:
+        return np.full(len(self.catalog.picks), np.nan)
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return np.full(len(self.catalog.picks), np.nan)
 
     def copy(self) -> Self:
         """Return a ledger in which entries can be made without changing this one."""

@@ -11,21 +11,25 @@ from scrtdd_py._arrays import Flags
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Lags, PairedPhases, Relocation
 from scrtdd_py._catalog.checks import Checks
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._dd import footprint
 from scrtdd_py._dd.correlations import correlations_from, with_usual_sign
 from scrtdd_py._dd.neighbours import Neighbourhood
-from scrtdd_py._dd.observations import Correlations, Observations
-from scrtdd_py._dd.pairs import Pairs, connected_events
+from scrtdd_py._dd.observations import Correlations, Network
+from scrtdd_py._dd.pairs import EventPairs
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import paired_phases, pairs_from
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.clusters import ClusterSolver, Diagnostics
 from scrtdd_py._locators.ledger import Ledger
 from scrtdd_py._progress import report_progress
+from scrtdd_py._work.memory import require
 
 _log = logging.getLogger(__name__)
 
 _MOST_NEW_CHOICES = 2
 _FAR_OFF_KM = 1.0
+# Beyond this, the memory of the starting derivatives is worth more than the time to trace them again.
+_MOST_TRACED_RAYS = 2_000_000
 
 
 class MultiEvent(Locator):
@@ -63,16 +67,16 @@ class MultiEvent(Locator):
             # Only now is it known which solve is the last. Repeating it costs less than writing its rows.
             run.solve(solved.problem, diagnostics)
         result = solved.ledger.close(solved.checks)
-        used = solved.problem.observations.correlations.pairs.row_count
+        used = solved.problem.network.correlations.pairs.row_count
         failures = {} if lags is None else dict(Counter(lags.reason[lags.reason != ""].tolist()))
         return replace(result, lags=lags, differential_times_used=used, correlation_failures=failures)
 
     def find_clusters(self, catalog: Catalog) -> Iterator[PairedPhases]:
         """Yield the rows of each cluster, largest cluster first."""
         problem = _Run(self, catalog).pose(None)
-        rays, pairs = problem.start.rays, problem.observations.picks
-        for events in connected_events(pairs):
-            yield paired_phases(catalog, rays.of_events(events), pairs.among(events, rays.start)[0].rays)
+        rays, pairs = problem.start.rays, problem.network.picks
+        for events in problem.network.clusters():
+            yield paired_phases(catalog, rays.of_events(events), pairs.among(events, rays.start).rays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,7 @@ class _Problem:
 
     ledger: Ledger
     start: State
-    observations: Observations
+    network: Network
     given: DifferentialTimes | None
 
 
@@ -111,7 +115,7 @@ class _Run:
         if given is not None:
             given = replace(given, difference_s=with_usual_sign(given, start, profile))
             correlations = correlations_from(given, start, picks, profile)
-        return _Problem(ledger, start, Observations(picks, correlations), given)
+        return _Problem(ledger, start, Network(picks, correlations), given)
 
     def correlated(self, problem: _Problem, solved: _Solved | None) -> tuple[_Problem, Lags]:
         """Correlate the waveforms of neighbours, and return the problem that has those rows too."""
@@ -129,53 +133,51 @@ class _Run:
             picks = self._pairs(start)
         lags = measure_lags(self.catalog, start, table, correlator, profile.s_phases)
         usable = DifferentialTimes.joined([lags.take(lags.reason == ""), *given])
-        observations = Observations(picks, correlations_from(usable, start, picks, profile))
-        return _Problem(ledger, start, observations, problem.given), lags
+        network = Network(picks, correlations_from(usable, start, picks, profile))
+        return _Problem(ledger, start, network, problem.given), lags
 
     def solve(self, problem: _Problem, diagnostics: Diagnostics | None = None) -> _Solved:
         ledger = problem.ledger.copy()
-        solver = ClusterSolver(self.locator.profile, ledger, problem.start, problem.observations, diagnostics)
-        solver.solve_all()
-        if self.listed is None:
-            solver.pull_in_strays()
-        return _Solved(problem, ledger, solver.checks())
+        solver = ClusterSolver(self.locator.profile, ledger, problem.start, problem.network, diagnostics)
+        return _Solved(problem, ledger, solver.solve(with_strays=self.listed is None))
 
     def solve_from_afar(self, problem: _Problem) -> _Solved:
         """Solve, and do so again with new neighbours if the start was too far off to choose them by."""
         solved = self.solve(problem)
         for _ in range(_MOST_NEW_CHOICES if self.listed is None else 0):
-            if not _were_reshuffled(
-                problem.observations.picks, problem.start.places, solved.ledger.origins()[0]
-            ):
+            if not _were_reshuffled(problem.network.picks, problem.start.places, solved.ledger.origins()[0]):
                 break
             _log.info("The events moved away from their neighbours, which are now chosen again")
             start = self._start(problem.ledger, solved)
             problem = replace(
-                problem, start=start, observations=replace(problem.observations, picks=self._pairs(start))
+                problem, start=start, network=replace(problem.network, picks=self._pairs(start))
             )
             solved = self.solve(problem)
         return solved
 
     def _ledger(self, correlated: PairedPhases | None) -> Ledger:
         report_progress("Choosing neighbours")
-        return Ledger(
-            self.catalog, self.locator.profile, self.locator.travel_times, self.constraints, correlated
-        )
+        profile, picks = self.locator.profile, len(self.catalog.picks)
+        neighbours = len(self.catalog) * profile.system.pair_selection.multi_event.max_neighbours
+        needed = footprint.POSING_PER_PICK * picks + footprint.POSING_PER_NEIGHBOUR * neighbours
+        purpose = f"pairing {len(self.catalog):,} events with {picks:,} picks"
+        require(needed, purpose, "Relocate one region at a time, lower maxNumNeighbours")
+        ledger = Ledger(self.catalog, profile, self.locator.travel_times, self.constraints, correlated)
+        ledger.start = _at_rest(ledger.start)
+        return ledger
 
     def _start(self, ledger: Ledger, solved: _Solved | None) -> State:
         start = ledger.start
         if self.fixed is not None:
             start = replace(start, rays=replace(start.rays, fixed=self.fixed[start.rays.events]))
-        return start.moved_to(*solved.ledger.origins()) if solved else start
+        return _at_rest(start.moved_to(*solved.ledger.origins())) if solved else start
 
-    def _pairs(self, start: State) -> Pairs:
+    def _pairs(self, start: State) -> EventPairs:
         profile = self.locator.profile
         if self.listed is not None:
             return pairs_from(self.listed, start.rays, profile.s_phases)
         neighbourhood = Neighbourhood(start.rays, start.places, profile.system)
-        return neighbourhood.pair_among_themselves(
-            neighbourhood.rules(profile.system.pair_selection.multi_event)
-        )
+        return neighbourhood.choose(neighbourhood.rules(profile.system.pair_selection.multi_event))
 
 
 def _warn_of_no_usable_correlation(lags: Lags, has_given_times: bool) -> None:
@@ -187,7 +189,11 @@ def _warn_of_no_usable_correlation(lags: Lags, has_given_times: bool) -> None:
     )
 
 
-def _were_reshuffled(pairs: Pairs, before: Places, after: Places) -> bool:
+def _at_rest(state: State) -> State:
+    return state.lightened() if len(state.rays) > _MOST_TRACED_RAYS else state
+
+
+def _were_reshuffled(pairs: EventPairs, before: Places, after: Places) -> bool:
     """Say whether neighbours moved so far, relative to each other, that they were chosen by chance."""
     if not len(pairs):
         return False

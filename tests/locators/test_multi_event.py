@@ -7,7 +7,7 @@ from scrtdd_py import Catalog, EventOutcomes, Relocation
 from scrtdd_py._arrays import ranks, seconds
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
-from scrtdd_py._dd import iteration
+from scrtdd_py._dd import tile
 from scrtdd_py._kernels import using_threads
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._synthetic.catalog import Errors, synthesize
@@ -132,12 +132,12 @@ def test_events_stay_inside_the_model(scene, solver):
 def test_a_failed_solve_costs_only_its_cluster(scene, monkeypatch):
     near = np.argsort(distances_m(scene.truth, scene.truth.take(np.zeros(300, int))))[:30]
     small = scene.catalog.select(near)
-    solve = iteration.solve_by_blocks
+    solve = tile.solve_by_blocks
 
     def fail_in_the_south(system):
         return solve(system) * (np.nan if system.equations.rays.sources.latitude.min() < -60 else 1)
 
-    monkeypatch.setattr(iteration, "solve_by_blocks", fail_in_the_south)
+    monkeypatch.setattr(tile, "solve_by_blocks", fail_in_the_south)
     run = relocated(scene, joined(small, rotated(small, -70, 0)))
     assert set(run.events.reason[:30]) == {""}
     assert set(run.events.reason[30:]) == {"the solve failed"}

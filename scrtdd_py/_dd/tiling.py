@@ -1,0 +1,55 @@
+"""Cut a cluster into compact tiles that overlap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scrtdd_py._arrays import Flags, Floats, Ints
+from scrtdd_py._dd.observations import Network
+
+# A tile borrows the neighbours of its events, and theirs, up to this many times.
+import os
+
+_RINGS = int(os.environ.get("RINGS", 3))
+# Where everything is near to everything, rings after the first may not add more than this share.
+_MOST_BORROWED = 1.0
+
+
+class Layout(NamedTuple):
+    """`events` ascend. The other two refer to that list, as in `Piece`."""
+
+    events: Ints
+    own: Flags
+    rim: Ints
+
+    @classmethod
+    def whole(cls, events: Ints) -> "Layout":
+        return cls(events, np.ones(len(events), bool), np.empty(0, np.int64))
+
+
+def cut(events: Ints, points_km: Floats, cost: Floats, count: int) -> list[Ints]:
+    """Return `count` groups of about equal cost, by halving across the longest axis again and again."""
+    if count == 1 or len(events) < 2:
+        return [np.sort(events)]
+    centred = points_km[events] - points_km[events].mean(0)
+    axis = np.linalg.eigh(np.einsum("pi,pj->ij", centred, centred))[1][:, -1]
+    events = events[np.argsort(np.einsum("pi,i->p", centred, axis), kind="stable")]
+    running, first = np.cumsum(cost[events]), count // 2
+    middle = np.searchsorted(running, running[-1] * first / count).clip(1, len(events) - 1)
+    return cut(events[:middle], points_km, cost, first) + cut(events[middle:], points_km, cost, count - first)
+
+
+def with_border(own: Ints, network: Network) -> Layout:
+    """Add the rings of events around these. The outermost is the rim."""
+    inside = np.zeros(network.picks.event_count, bool)
+    inside[own] = True
+    rings = [own]
+    for number in range(_RINGS):
+        partners = np.concatenate([pairs.partners(rings[-1]) for pairs in network.kinds])
+        ring = np.unique(partners[~inside[partners]])
+        if number and sum(map(len, rings[1:])) + len(ring) > _MOST_BORROWED * len(own):
+            break
+        inside[ring] = True
+        rings.append(ring)
+    events = np.sort(np.concatenate(rings))
+    return Layout(events, np.isin(events, own, assume_unique=True), np.searchsorted(events, rings[-1]))

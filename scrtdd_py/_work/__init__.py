@@ -1,0 +1,1 @@
+"""Where the parts of a long run are computed and kept: workers, memory and the folder of finished parts."""

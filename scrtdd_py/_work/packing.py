@@ -1,0 +1,122 @@
+"""Values as bytes, for a scratch file or a worker. This is no stored format: it never outlives a run."""
+
+import io
+import mmap
+import pickle
+import struct
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary, WeakValueDictionary, finalize
+
+from scrtdd_py._errors import OutputError
+
+Value = TypeVar("Value")
+
+_ALIGNMENT = 64
+_MOST_REMADE = 8
+
+
+class _Recipe(NamedTuple):
+    token: str
+    make: Callable[[], Any]
+
+
+class _Remade(threading.local):
+    """By thread, because a waveform source serves one at a time."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+
+
+_recipes: WeakKeyDictionary[Any, _Recipe] = WeakKeyDictionary()
+_originals: WeakValueDictionary[str, Any] = WeakValueDictionary()
+_remade = _Remade()
+
+
+def remade_by(value: Value, make: Callable[[], Value]) -> Value:
+    """Return the value, which holds open files or connections. Another process will call `make` for it."""
+    token = uuid.uuid4().hex
+    _recipes[value], _originals[token] = _Recipe(token, make), value
+    return value
+
+
+def pack(value: object) -> bytes:
+    return b"".join(_pieces(value))
+
+
+def unpack(data: bytearray | mmap.mmap) -> Any:
+    """Return the value, whose arrays lie in `data`. That is writable, or kernels would be compiled again."""
+    view, (count,) = memoryview(data), struct.unpack_from("q", data)
+    buffers, position = [], _padded(8 * (count + 1))
+    for size in struct.unpack_from(f"{count}q", data, 8):
+        buffers.append(view[position : position + size])
+        position += _padded(size)
+    return pickle.loads(buffers[0], buffers=buffers[1:])
+
+
+class Kept(Generic[Value]):
+    """A value in a file without a name, which is gone however the process ends."""
+
+    def __init__(self, value: Value, folder: Path | None) -> None:
+        while folder and not folder.is_dir() and folder != folder.parent:
+            folder = folder.parent
+        try:
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            finalize(self, self._file.close)
+            self._file.writelines(_pieces(value))
+            self._file.flush()
+        except OSError as error:
+            raise OutputError(
+                f"scratch data cannot be written: {error.strerror}",
+                file=folder or tempfile.gettempdir(),
+                remedy="Free some space, or set performance.workDirectory to a folder on another disk",
+            ) from error
+
+    def packed(self) -> mmap.mmap:
+        return mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY)
+
+    def load(self) -> Value:
+        value: Value = unpack(self.packed())
+        return value
+
+
+def loaded(argument: Any) -> Any:
+    return argument.load() if isinstance(argument, Kept) else argument
+
+
+def _pieces(value: object) -> Iterator[bytes | memoryview]:
+    """Yield the count and sizes of the pieces, the pickle, and then its arrays as they lie in memory."""
+    stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
+    _Pickler(stream, protocol=5, buffer_callback=buffers.append).dump(value)
+    pieces = [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]
+    for piece in (memoryview(struct.pack(f"{len(pieces) + 1}q", len(pieces), *map(len, pieces))), *pieces):
+        yield piece
+        yield bytes(_padded(len(piece)) - len(piece))
+
+
+def _padded(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
+
+
+class _Pickler(pickle.Pickler):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._recipes = {id(value): recipe for value, recipe in _recipes.items()}
+
+    def reducer_override(self, value: Any) -> Any:
+        recipe = self._recipes.get(id(value))
+        return NotImplemented if recipe is None else (_remake, tuple(recipe))
+
+
+def _remake(token: str, make: Callable[[], Any]) -> Any:
+    if (original := _originals.get(token)) is not None:
+        return original
+    if token not in _remade.values:
+        if len(_remade.values) >= _MOST_REMADE:
+            del _remade.values[next(iter(_remade.values))]
+        _remade.values[token] = make()
+    return _remade.values[token]

@@ -1,0 +1,83 @@
+"""Tables and arrays, nested in any way, as one .npz file. Reading one runs no code of the file's choosing.
+
+The entry `layout` is JSON that mirrors the value, with `{"array": name}` where an array stands.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from types import NoneType, UnionType
+from typing import Any, BinaryIO, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrtdd_py._arrays import categories
+
+Value = TypeVar("Value")
+
+
+def write_record(file: BinaryIO, value: object) -> None:
+    layout, arrays = _flattened(value)
+    entries: dict[str, Any] = {"layout": np.frombuffer(layout, np.uint8), **arrays}
+    np.savez(file, **entries)
+
+
+def read_record(file: BinaryIO, kind: type[Value]) -> Value:
+    with np.load(file, allow_pickle=False) as entries:
+        arrays = dict(entries)
+    value: Value = _built(kind, json.loads(arrays["layout"].tobytes()), arrays)
+    return value
+
+
+def digest(*values: object) -> str:
+    """Return a short text that differs if any of the values does."""
+    layout, arrays = _flattened(values)
+    state = hashlib.sha256(layout)
+    for array in arrays.values():
+        state.update(f"{array.dtype}{array.shape}".encode())
+        # One value that stands for a whole column is not spread out.
+        is_constant = array.size > 0 and not any(array.strides)
+        state.update(np.ascontiguousarray(array.flat[:1] if is_constant else array).ravel().view(np.uint8))
+    return state.hexdigest()[:16]
+
+
+def _flattened(value: object) -> tuple[bytes, dict[str, NDArray[Any]]]:
+    arrays: dict[str, NDArray[Any]] = {}
+    # Two tables often share a column.
+    seen: dict[int, dict[str, Any]] = {}
+
+    def node(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            if id(value) not in seen:
+                name = f"a{len(arrays)}"
+                texts, arrays[name] = categories(value) if value.dtype == object else (None, value)
+                seen[id(value)] = {"array": name, "texts": texts}
+            return seen[id(value)]
+        if is_dataclass(value):
+            return {"fields": {field.name: node(getattr(value, field.name)) for field in fields(value)}}
+        if isinstance(value, Mapping) or hasattr(value, "_asdict"):
+            named = value if isinstance(value, Mapping) else value._asdict()
+            return {"fields": {name: node(item) for name, item in named.items()}}
+        if isinstance(value, list | tuple):
+            return [node(item) for item in value]
+        return value.item() if isinstance(value, np.generic) else value
+
+    return json.dumps(node(value)).encode(), arrays
+
+
+def _built(kind: Any, node: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
+    if isinstance(kind, UnionType):
+        (kind,) = set(get_args(kind)) - {NoneType}
+    if isinstance(node, list):
+        return get_origin(kind)(_built(get_args(kind)[0], item, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        array = arrays[node["array"]]
+        return array if node["texts"] is None else np.array(node["texts"], object)[array]
+    if get_origin(kind) in (dict, Mapping):
+        return {name: _built(get_args(kind)[1], item, arrays) for name, item in node["fields"].items()}
+    kinds = get_type_hints(kind)
+    return kind(**{name: _built(kinds[name], item, arrays) for name, item in node["fields"].items()})
