@@ -16,9 +16,7 @@ from scrtdd_py._dd.sums import event_blocks, row_totals
 from scrtdd_py._kernels import in_parallel
 
 # Stands in for the events beyond the rim, as a share of a rim event's own block: a Robin boundary condition.
-import os
-
-_RIM_STIFFNESS = float(os.environ.get("RIM", 0.1))
+_RIM_STIFFNESS = 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._dd.observations import Network
 
 # A tile borrows the neighbours of its events, and theirs, up to this many times.
-import os
-
-_RINGS = int(os.environ.get("RINGS", 3))
-# Where everything is near to everything, rings after the first may not add more than this share.
-_MOST_BORROWED = 1.0
+# With fewer, the weights near the rim are wrong for want of partners, and the tiles settle apart.
+_RINGS = 3
+# Where everything is near to everything, rings after the first may not borrow more events than this,
+# or than the tile owns.
+_MOST_BORROWED = 20_000
 
 
 class Layout(NamedTuple):
@@ -47,7 +47,7 @@ def with_border(own: Ints, network: Network) -> Layout:
     for number in range(_RINGS):
         partners = np.concatenate([pairs.partners(rings[-1]) for pairs in network.kinds])
         ring = np.unique(partners[~inside[partners]])
-        if number and sum(map(len, rings[1:])) + len(ring) > _MOST_BORROWED * len(own):
+        if number and sum(map(len, rings[1:])) + len(ring) > max(_MOST_BORROWED, len(own)):
             break
         inside[ring] = True
         rings.append(ring)
