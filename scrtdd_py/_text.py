@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TypeAlias, cast
 
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.passwords import masked as masked
 
 log = logging.getLogger(__name__)
 
@@ -100,11 +101,17 @@ class _Copy(PathLike[str]):
         return self._name
 
 
+def expanded(path: FilePath) -> Path:
+    """Expand a leading ~, as the shell does only for the first path of a comma-joined list."""
+    # Path.expanduser raises for an unknown user.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def rereadable(path: FilePath) -> FilePath:
     """Return a path that can be opened many times: the same one, unless it is a pipe or standard input."""
     is_pipe = str(path) == STANDARD_INPUT
-    with suppress(OSError, RuntimeError):
-        is_pipe = is_pipe or stat.S_ISFIFO(Path(path).expanduser().stat().st_mode)
+    with suppress(OSError):
+        is_pipe = is_pipe or stat.S_ISFIFO(expanded(path).stat().st_mode)
     return _Copy(path) if is_pipe else path
 
 
@@ -144,7 +151,7 @@ def _opened(path: FilePath) -> Iterator[io.BufferedReader]:
         with (
             nullcontext(cast(io.BufferedReader, sys.stdin.buffer))
             if str(path) == STANDARD_INPUT
-            else Path(path).expanduser().open("rb")
+            else expanded(path).open("rb")
         ) as file:
             yield file
     except FileNotFoundError:
@@ -268,9 +275,3 @@ def _utf8(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
                 warned = True
                 block = block.decode(errors="surrogateescape").translate(_LEGACY_LETTERS).encode()
         yield block
-
-
-def masked(value: str) -> str:
-    """Hide all of one value that could be a secret, even with spaces in it or in a URL without a scheme."""
-    value = re.sub(r"(?s)^((?:[^:]*://)?+[^:]*:).*@", r"\1***@", value)
-    return re.sub(r"(?i)([?&][^=&]*(?:pass|pwd|token|key|secret|sig)[^=&]*=)[^&]*", r"\1***", value)

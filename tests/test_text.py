@@ -73,5 +73,7 @@ def test_refusals(tmp_path, make, message):
 def test_what_is_not_a_file(tmp_path):
     with pytest.raises(InputError, match="absent: no such file"):
         read_text(tmp_path / "absent")
+    with pytest.raises(InputError, match="~nobody-here/model: no such file"):
+        read_text("~nobody-here/model")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scrtdd_py._api.paths import expanded, is_url
+from scrtdd_py._api.paths import is_url
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._catalog.inventory import ANY_LOCATION, distinct_stations, place_stations
 from scrtdd_py._catalog.orientations import Orientations
@@ -17,7 +17,7 @@ from scrtdd_py._formats.database.address import SQLITE, parse_address
 from scrtdd_py._formats.detection import Source, detect
 from scrtdd_py._formats.matching import respelt_inventory, unnamed_stations
 from scrtdd_py._formats.triplet import read_stations
-from scrtdd_py._text import FilePath, TextFile
+from scrtdd_py._text import FilePath, TextFile, expanded
 
 _KINDS = "Give SCML, StationXML, a station CSV, station.dat, or the URL of a database or a station service"
 

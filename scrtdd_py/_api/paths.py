@@ -7,6 +7,7 @@ from pathlib import Path
 
 from scrtdd_py._errors import InputError
 from scrtdd_py._text import FilePath
+from scrtdd_py._text import expanded as expanded
 
 FilePaths = FilePath | Iterable[FilePath]
 
@@ -29,8 +30,3 @@ def listed_paths(given: FilePaths) -> list[Path]:
 
 def is_url(text: FilePath) -> bool:
     return bool(re.match(r"\s*[A-Za-z][\w+.-]+://", os.fspath(text)))
-
-
-def expanded(path: FilePath) -> Path:
-    # The shell expands only the first ~ of a comma-joined list. Path.expanduser raises for an unknown user.
-    return Path(os.path.expanduser(path))  # noqa: PTH111

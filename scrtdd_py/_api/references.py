@@ -15,7 +15,7 @@ from scrtdd_py._formats.detection import detect
 from scrtdd_py._formats.triplet import read_triplet, stayed
 from scrtdd_py._progress import report_progress
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def reference_files(profile: Profile) -> list[Path]:
@@ -48,7 +48,7 @@ def read_reference(profile: Profile, reader: CatalogReader) -> Catalog:
         if (source.format, source.content) == ("table", "events") and (
             left := stayed(detect(source.path).table)
         ).any():
-            _log.info("%d events of %s were not relocated, and are no reference", left.sum(), source.path)
+            log.info("%d events of %s were not relocated, and are no reference", left.sum(), source.path)
             catalog = catalog.select(~left)
     if not len(catalog):
         raise InputError(f"no event in the reference of the profile '{profile.name}' has been relocated")

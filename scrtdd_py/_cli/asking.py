@@ -3,18 +3,16 @@
 import json
 from argparse import Namespace
 
-from scrtdd_py._api.paths import expanded, listed_paths
+from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._cli.console import standard_output
 from scrtdd_py._cli.flags import DEFAULT_TIMEOUT_S
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._errors import InputError
+from scrtdd_py._realtime.answers import DOCUMENT_NAME, MAX_DOCUMENT_BYTES
 from scrtdd_py._realtime.zeromq import frames, keys
 from scrtdd_py._realtime.zeromq.addresses import checked_address
 from scrtdd_py._realtime.zeromq.client import ask
-from scrtdd_py._text import STANDARD_INPUT, read_blocks
-
-# What the daemon, which knows no file names, calls a document.
-_SENT_NAME = "the message"
+from scrtdd_py._text import STANDARD_INPUT, expanded, read_blocks
 
 
 def send(arguments: Namespace) -> Outcome:
@@ -22,7 +20,7 @@ def send(arguments: Namespace) -> Outcome:
     document = bytearray()
     for block in read_blocks(expanded(arguments.send)):
         document += block
-        if len(document) > frames.MAX_BODY_BYTES:
+        if len(document) > MAX_DOCUMENT_BYTES:
             raise InputError(frames.TOO_LARGE[0], file=arguments.send, remedy=frames.TOO_LARGE[1])
     reply = _ask(arguments, frames.RELOCATE, bytes(document))
     with standard_output() as stream:
@@ -71,9 +69,9 @@ def _ask(arguments: Namespace, command: bytes, body: bytes = b"") -> frames.Repl
     if reply.verdict != frames.OK:
         state = "is busy" if reply.verdict == frames.BUSY else "refuses"
         reason = str(reply.details.get("reason"))
-        if command == frames.RELOCATE and reason.startswith(_SENT_NAME):
+        if command == frames.RELOCATE and reason.startswith(DOCUMENT_NAME):
             name = "standard input" if arguments.send == STANDARD_INPUT else arguments.send
-            reason = f"{name}{reason.removeprefix(_SENT_NAME)}"
+            reason = f"{name}{reason.removeprefix(DOCUMENT_NAME)}"
             if "well-formed" in reason:
                 reason = f"{reason.rstrip('.')}. --send takes SCML or QuakeML"
         raise InputError(f"{address} {state}: {reason}")

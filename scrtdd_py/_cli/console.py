@@ -1,7 +1,6 @@
 """What the user sees: data on standard output, and the log and the progress on standard error."""
 
 import logging
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,16 +8,11 @@ from datetime import UTC, datetime
 from typing import BinaryIO
 
 from scrtdd_py._errors import OutputError
+from scrtdd_py._errors.passwords import without_passwords as without_passwords
 from scrtdd_py._progress import watching_progress
 
 # By SeisComP's verbosity, 0 to 4.
 _LEVELS = (logging.CRITICAL, logging.ERROR, logging.WARNING, logging.INFO, logging.DEBUG)
-
-
-def without_passwords(text: str) -> str:
-    """Mask the password of any URL. The last line of defence, for tracebacks and libraries' messages."""
-    text = re.sub(r"(:/+[^\s:/]*:)\S*@", r"\1***@", text)
-    return re.sub(r"(?i)([?&](?:password|passwd|token)=)[^\s&]+", r"\1***", text)
 
 
 def say(text: str) -> None:

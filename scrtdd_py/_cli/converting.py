@@ -10,8 +10,9 @@ from scrtdd_py._catalog import Catalog
 from scrtdd_py._catalog.merging import merge_catalogs as merge
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.outcome import Outcome
-from scrtdd_py._cli.summary import describe_catalog, describe_files, some_of
+from scrtdd_py._cli.summary import describe_catalog, describe_files
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.wording import some_of
 from scrtdd_py._formats.detection import Source, detect
 from scrtdd_py._progress import report_progress
 

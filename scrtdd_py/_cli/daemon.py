@@ -11,7 +11,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from scrtdd_py._api.paths import expanded
 from scrtdd_py._cli.files import Sources
 from scrtdd_py._cli.locating import constraints_of, pool_of
 from scrtdd_py._cli.messaging import client_name, named_server
@@ -22,6 +21,7 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._realtime.answers import Transport
 from scrtdd_py._realtime.core import Core
 from scrtdd_py._realtime.scmaster.address import Server
+from scrtdd_py._text import expanded
 
 log = logging.getLogger(__name__)
 

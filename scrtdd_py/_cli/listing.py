@@ -17,7 +17,7 @@ from scrtdd_py._errors import InputError, OutputError
 if TYPE_CHECKING:
     from scrtdd_py._formats.database.listing import ListedOrigin, OriginFilter
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 # In the order of `ListedOrigin`'s fields.
 _HEADER = (
@@ -48,7 +48,7 @@ def _list(arguments: Namespace) -> int:
     with showing_log(verbosity), Database(_url(arguments)) as database:
         origins = database.list_origins(_filter(arguments))
         if not origins:
-            logger.warning("%s: no origin matches", database.label)
+            log.warning("%s: no origin matches", database.label)
     _print(origins, simple=arguments.simple)
     return 0
 

@@ -2,13 +2,13 @@
 
 import argparse
 import math
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NoReturn
 
 from scrtdd_py import __version__
 from scrtdd_py._cli.arguments import USAGE_STATUS
+from scrtdd_py._errors.passwords import masked
 
 # The ends of --inc-… and --excl-…, and the columns that they look at.
 FILTERED = {"status": "evalStat", "author": "author", "method": "methodID", "agency": "agencyID"}
@@ -22,8 +22,7 @@ example:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         # A URL in the wrong place must not show its password.
-        message = re.sub(r"([^\s:/]+://[^:]*:|[^\s:]:(?=\S)).*@", r"\1***@", message, flags=re.DOTALL)
-        self.exit(USAGE_STATUS, f"error: {message}. See {self.prog} --help\n")
+        self.exit(USAGE_STATUS, f"error: {masked(message)}. See {self.prog} --help\n")
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from scrtdd_py._api.documents import answer_locext, relocate_document, relocate_origins
 from scrtdd_py._api.formats import Credit
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import expanded, listed_paths
+from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._cli.console import standard_output
 from scrtdd_py._cli.files import Sources
@@ -17,7 +17,7 @@ from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_relocation, why_none_moved
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.scml import write_scml
-from scrtdd_py._text import STANDARD_INPUT, rereadable
+from scrtdd_py._text import STANDARD_INPUT, expanded, rereadable
 
 log = logging.getLogger(__name__)
 

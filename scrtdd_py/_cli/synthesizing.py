@@ -1,7 +1,6 @@
 """The job that makes up a catalog."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from scrtdd_py._cli.flags import DEFAULT_EVENTS, DEFAULT_SEED
 from scrtdd_py._cli.outcome import Outcome
@@ -12,6 +11,7 @@ from scrtdd_py._synthetic import catalog as synthetic_catalog
 from scrtdd_py._synthetic.archive import write_archive
 from scrtdd_py._synthetic.files import SYNTHETIC_FILES, write_synthetic
 from scrtdd_py._synthetic.station_pairs import PAIR_FOLDER
+from scrtdd_py._text import expanded
 
 _SWARM_EVENTS_A_DAY = 50
 
@@ -29,11 +29,11 @@ def synthesize(arguments: Namespace) -> Outcome:
     catalog = synthetic.catalog
     made = f"Made up {len(catalog):,} events with {len(catalog.picks):,} picks"
     if arguments.station_pairs:
-        folder = Path(arguments.synthesize).expanduser() / PAIR_FOLDER
+        folder = expanded(arguments.synthesize) / PAIR_FOLDER
         written = [path for path in written if path.parent != folder]
         made += f", and their station pairs in {folder}/"
     if arguments.waveforms:
         report_progress("Making up waveforms")
-        archive = Path(arguments.synthesize).expanduser() / "archive"
+        archive = expanded(arguments.synthesize) / "archive"
         made += f", and {len(write_archive(synthetic, archive)):,} files of waveforms in {archive}/"
     return Outcome([made, *describe_files(written)])

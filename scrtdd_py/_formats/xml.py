@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, cast
 from lxml import etree
 
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.wording import one_line
 from scrtdd_py._text import BLOCK_BYTES, FilePath, blocks_of, narrowed, read_blocks, starts_as_xml
 
 MAX_NESTING = 256  # libxml2's own limit, as is 10 MB for one text
@@ -184,7 +185,7 @@ def _refuse_entities(root: Element, name: str) -> None:
 def _malformed(parser: "etree.XMLPullParser", error: etree.XMLSyntaxError, name: str) -> InputError:
     errors = parser.feed_error_log.filter_from_errors()
     detail, line = (errors[0].message, errors[0].line) if errors else (error.msg, error.lineno)
-    detail = " ".join(detail.split())
+    detail = one_line(detail)
     cause, remedy = f"is not well-formed XML: {detail}", "Mend it, or export it again if it was cut short"
     if "depth" in detail and "xcessive" in detail:
         cause, remedy = f"nests elements more than {MAX_NESTING} deep", "Check that it is the right file"

@@ -14,7 +14,7 @@ from scrtdd_py._locators.ledger import OUTSIDE_MODEL, TOO_FEW_PICKS, warn_of_unu
 from scrtdd_py._traveltime import Paths
 from scrtdd_py._traveltime.bearings import bearings
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class FixedHypocenter(Locator):
@@ -83,7 +83,7 @@ class FixedHypocenter(Locator):
         settings = self.profile.fixed_hypocenter
         given = settings.model_dump(include={"time", "latitude", "longitude", "depth_km"}, exclude_none=True)
         if "time" in given and len(events) > 1:
-            _log.warning("FixedHypocenter.time gives all %d events the same origin time", len(events))
+            log.warning("FixedHypocenter.time gives all %d events the same origin time", len(events))
         if constraints.fixed_depth_km is not None:
             given["depth_km"] = constraints.fixed_depth_km
         return replace(events, **given)

@@ -20,7 +20,7 @@ from scrtdd_py._locators.ledger import NOT_CONVERGED, Ledger, Ties
 from scrtdd_py._progress import report_progress
 from scrtdd_py._traveltime.bearings import bearings
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _REWEIGHTINGS = 4
 # An event has converged once a step is this small a part of its error, or below these km and s.
@@ -174,7 +174,7 @@ class Hypocentroidal(Locator):
         if not len(rows):
             raise InputError("no ground-truth event is among those that can be relocated", remedy=remedy)
         if len(rows) < len(truth):
-            _log.warning("%d ground-truth events are not in the cluster, and unused", len(truth) - len(rows))
+            log.warning("%d ground-truth events are not in the cluster, and unused", len(truth) - len(rows))
         truth = truth.take(truth_rows)
         return rows, Places.of_events(truth), seconds(truth.time - events.time[rows])
 
@@ -243,7 +243,7 @@ def _record(ledger: Ledger, solution: _Solution) -> None:
 def _describe(places: Places, iterations: int, errors: Floats) -> None:
     centre_km = places.cartesian_km.mean(axis=0)
     x, y, z = centre_km
-    _log.info(
+    log.info(
         "After %d iterations the hypocentroid is at %.4f°, %.4f°, %.1f km, ± %.2f, %.2f, %.2f km and %.2f s",
         iterations,
         np.degrees(np.arctan2(z, np.hypot(x, y))),
@@ -252,7 +252,7 @@ def _describe(places: Places, iterations: int, errors: Floats) -> None:
         *errors,
     )
     if (radius_km := np.linalg.norm(places.cartesian_km - centre_km, axis=1).max()) > _WIDEST_RADIUS_KM:
-        _log.warning(
+        log.warning(
             "Events lie up to %.0f km from the hypocentroid, too far to share their paths. "
             "Relocate each cluster on its own",
             radius_km,

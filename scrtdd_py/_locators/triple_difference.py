@@ -18,7 +18,7 @@ from scrtdd_py._locators.pair_sums import covariance_km2, normal_sums
 from scrtdd_py._locators.station_pairs import Differences, PairProblem
 from scrtdd_py._locators.triples import Triples
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 IN_NO_CLUSTER = "in no cluster"
 
@@ -86,7 +86,7 @@ class TripleDifference(Locator):
         if eps_km <= 0:
             reach_km = core_distances(epicentres_km, settings.min_points)
             eps_km = float(np.percentile(reach_km, settings.eps_percentile, method="higher"))
-            _log.info("eps is estimated as %.3f km", eps_km)
+            log.info("eps is estimated as %.3f km", eps_km)
         return dbscan(epicentres_km, eps_km, settings.min_points)
 
 

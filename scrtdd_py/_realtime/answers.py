@@ -1,13 +1,13 @@
 """What the core and a transport say to each other."""
 
-from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from lxml import etree
-
 from scrtdd_py._errors import InputError
+
+# What messages call a document that is sent to the daemon, and how large it may be when unpacked.
+DOCUMENT_NAME, MAX_DOCUMENT_BYTES = "the message", 16 << 20
 
 # filtered: the configuration does not want it. not relocated: the locator gave a reason.
 # failed: an error, such as a profile that cannot be loaded. set aside: the process died on it too often.
@@ -56,29 +56,3 @@ class Transport(Protocol):
 
     def stop(self) -> None:
         """Pass on the answers at hand, and return within a few seconds with the thread ended."""
-
-
-def joined_scml(answers: Iterable[Answer]) -> bytes:
-    """Return one document, each object once, for the answers to one submission. Empty if none has any."""
-    documents = [answer.scml for answer in answers if answer.scml]
-    if not documents:
-        return b""
-    roots = [etree.fromstring(document) for document in documents]
-    if len(roots) > 1:
-        _merge_into_first(roots)
-    del roots[0][:-1]  # any stations
-    etree.indent(roots[0])
-    return etree.tostring(roots[0], encoding="UTF-8", xml_declaration=True) + b"\n"
-
-
-def _merge_into_first(roots: list[etree._Element]) -> None:
-    objects: dict[tuple[str, str | None], etree._Element] = {}
-    for part in (part for root in roots for part in root.iterfind("{*}EventParameters/*")):
-        kept = objects.setdefault((part.tag, part.get("publicID")), part)
-        if kept is not part and (references := kept.findall("{*}originReference")):
-            known = {reference.text for reference in references}
-            for reference in part.findall("{*}originReference"):
-                if reference.text not in known:
-                    references[-1].addnext(reference)
-    order = {"pick": 0, "origin": 1, "event": 2}
-    roots[0][-1][:] = sorted(objects.values(), key=lambda part: order[etree.QName(part).localname])

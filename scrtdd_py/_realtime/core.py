@@ -15,8 +15,10 @@ import numpy as np
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._config import Settings
 from scrtdd_py._errors import InputError, OutputError, ScrtddError
+from scrtdd_py._errors.wording import one_line
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints
 from scrtdd_py._realtime.answers import Answer, BusyError, Outcome, RefusalError, Ticket
+from scrtdd_py._realtime.failures import explained
 from scrtdd_py._realtime.journal import Journal
 from scrtdd_py._realtime.profiles import Profiles
 from scrtdd_py._realtime.relocating import relocate, why_unwanted
@@ -223,7 +225,7 @@ class Core:
         try:
             names = self._profiles.reload(name)
         except Exception as error:
-            failure = InputError(f"the reload failed, so the old profiles stay: {_explained(error)}")
+            failure = InputError(f"the reload failed, so the old profiles stay: {explained(error)}")
             log.error("%s", failure)
             future.set_exception(failure)
         else:
@@ -245,7 +247,7 @@ class Core:
             try:
                 listener(answer)
             except Exception as error:
-                log.error("a result could not be passed on: %s", _explained(error))
+                log.error("a result could not be passed on: %s", explained(error))
 
     def _answer(self, number: int) -> tuple[Answer, str | None]:
         origin, tries, is_own = self._journal.begin(number)
@@ -256,7 +258,7 @@ class Core:
         try:
             return relocate(origin, self._profiles, self._constraints)
         except Exception as error:
-            return Answer(origin.source_id, "failed", _explained(error)), None
+            return Answer(origin.source_id, "failed", explained(error)), None
 
 
 def _promise() -> Future[_T]:
@@ -265,17 +267,8 @@ def _promise() -> Future[_T]:
     return future
 
 
-def _explained(error: Exception) -> str:
-    if isinstance(error, ScrtddError):
-        return str(error)
-    log.debug("Where it happened:", exc_info=error)
-    first_line = str(error).strip().partition("\n")[0]
-    return f"unexpected {type(error).__name__}: {first_line}"
-
-
 def _log_answer(answer: Answer, note: str) -> None:
     detail = f" as {answer.origin_id}" if answer.origin_id else f": {answer.reason}"
-    # An ID is the sender's text, and must not start a line of its own.
-    line = " ".join(f"{answer.source_id} {answer.outcome}{detail} ({note})".split())
+    line = one_line(f"{answer.source_id} {answer.outcome}{detail} ({note})")
     level = logging.ERROR if answer.outcome in ("failed", "set aside") else logging.INFO
     log.log(level, "%s", line, extra={"notice": level == logging.INFO})

@@ -14,7 +14,6 @@ from scrtdd_py._arrays import Flags, seconds
 from scrtdd_py._catalog import Catalog, EventOutcomes, Events, Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._catalog.merging import merge_catalogs
-from scrtdd_py._errors import ScrtddError
 from scrtdd_py._formats.arrivals import origin_quality, pick_paths
 from scrtdd_py._formats.grown import read_grown, write_grown
 from scrtdd_py._kernels import using_threads
@@ -22,8 +21,9 @@ from scrtdd_py._locators import ledger
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._locators.single_event import SingleEvent
+from scrtdd_py._realtime.failures import explained
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _WIDEST_GAP_DEG = 240.0
 # Two origins this close in time and place are of one earthquake.
@@ -133,8 +133,8 @@ class GrowingLocator(Locator):
                 with using_threads(1), ledger.quietly():
                     self.refresh()
             except Exception as error:
-                cause = error if isinstance(error, ScrtddError) else repr(error)
-                _log.error("The reference of the profile %s could not grow: %s", self.profile.name, cause)
+                cause = explained(error)
+                log.error("The reference of the profile %s could not grow: %s", self.profile.name, cause)
             pause_s = max(_LEAST_PAUSE_S, _PAUSE_FACTOR * (time.monotonic() - started))
 
 

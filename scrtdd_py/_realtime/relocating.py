@@ -10,9 +10,9 @@ from scrtdd_py._formats.scml.additions import with_new_origins
 from scrtdd_py._formats.xml import Document
 from scrtdd_py._locators.base import Constraints
 from scrtdd_py._locators.regions import NO_REGION
-from scrtdd_py._realtime.answers import Answer
+from scrtdd_py._realtime.answers import DOCUMENT_NAME, Answer
 from scrtdd_py._realtime.profiles import Profiles
-from scrtdd_py._realtime.submissions import NAME, Submission
+from scrtdd_py._realtime.submissions import Submission
 
 
 def why_unwanted(origin: Submission, settings: Settings, *, journal_made_it: bool) -> str | None:
@@ -32,11 +32,11 @@ def why_unwanted(origin: Submission, settings: Settings, *, journal_made_it: boo
 
 def relocate(origin: Submission, profiles: Profiles, constraints: Constraints) -> tuple[Answer, str | None]:
     """Return the answer and, if it has a new origin, the stations as the journal stores them."""
-    catalog = read_scml(origin.contents or Document(origin.scml, NAME), every_origin=True)
+    catalog = read_scml(origin.contents or Document(origin.scml, DOCUMENT_NAME), every_origin=True)
     if not len(catalog.picks):
         return Answer(origin.source_id, "not relocated", "no picks"), None
     catalog = replace(catalog, events=replace(catalog.events, id=catalog.events.origin_id))
-    relocation = profiles.pool.locate(profiles.completed(catalog, NAME), constraints)
+    relocation = profiles.pool.locate(profiles.completed(catalog, DOCUMENT_NAME), constraints)
     if not relocation.events.relocated[0]:
         reason = relocation.events.reason[0]
         return Answer(origin.source_id, "filtered" if reason == NO_REGION else "not relocated", reason), None

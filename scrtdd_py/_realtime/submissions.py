@@ -13,13 +13,12 @@ from scrtdd_py._formats import xml
 from scrtdd_py._formats.scml import schema, write_scml
 from scrtdd_py._formats.scml.contents import Contents
 from scrtdd_py._formats.xml import Element
+from scrtdd_py._realtime.answers import DOCUMENT_NAME, MAX_DOCUMENT_BYTES
 from scrtdd_py._text import blocks_of
 
-MAX_DOCUMENT_BYTES = 16 << 20
 MAX_ORIGINS = 1000
 # Origins may share picks, so the parts can outgrow the whole.
 _MAX_SPLIT_BYTES = 4 * MAX_DOCUMENT_BYTES
-NAME = "the message"
 
 
 class Submission(NamedTuple):
@@ -40,28 +39,30 @@ class Submission(NamedTuple):
 
 def split(document: bytes) -> list[Submission]:
     """Return the origins of SCML or QuakeML, gzipped or not. Raise InputError for anything else."""
-    root = xml.read_tree(xml.Document(_unpacked(document), NAME))
+    root = xml.read_tree(xml.Document(_unpacked(document), DOCUMENT_NAME))
     tag = xml.split_tag(root.tag)[1]
     if tag == "quakeml":
         root = _from_quakeml(root)
     elif tag != schema.ROOT_TAG:
-        raise InputError(f"is neither SCML nor QuakeML: its root is <{tag[:40]}>", file=NAME)
+        raise InputError(f"is neither SCML nor QuakeML: its root is <{tag[:40]}>", file=DOCUMENT_NAME)
     submissions, size = [], 0
     for submission in _Objects(root).submissions():
         submissions.append(submission)
         if (size := size + len(submission.scml)) > _MAX_SPLIT_BYTES:
-            raise InputError("is too large with each origin's picks", file=NAME, remedy="Send fewer origins")
+            raise InputError(
+                "is too large with each origin's picks", file=DOCUMENT_NAME, remedy="Send fewer origins"
+            )
     return submissions
 
 
 def _unpacked(document: bytes) -> bytes:
     held = io.BytesIO()
-    for block in blocks_of(io.BufferedReader(io.BytesIO(document)), NAME):
+    for block in blocks_of(io.BufferedReader(io.BytesIO(document)), DOCUMENT_NAME):
         if held.write(block) and held.tell() > MAX_DOCUMENT_BYTES:
             cause = f"is over {MAX_DOCUMENT_BYTES >> 20} MiB"
-            raise InputError(cause, file=NAME, remedy="Send fewer origins at a time")
+            raise InputError(cause, file=DOCUMENT_NAME, remedy="Send fewer origins at a time")
     if held.getvalue().startswith(b"\x1f\x8b"):  # the XML reader would unpack it again, past the limit
-        raise InputError("is gzipped twice", file=NAME, remedy="Compress it once")
+        raise InputError("is gzipped twice", file=DOCUMENT_NAME, remedy="Compress it once")
     return held.getvalue()
 
 
@@ -70,8 +71,8 @@ def _from_quakeml(root: Element) -> Element:
     from scrtdd_py._formats.obspy.reader import read_quakeml_document
 
     stream = io.BytesIO()
-    write_scml(read_quakeml_document(etree.tostring(root), NAME), stream)
-    converted = xml.read_tree(xml.Document(stream.getvalue(), NAME))
+    write_scml(read_quakeml_document(etree.tostring(root), DOCUMENT_NAME), stream)
+    converted = xml.read_tree(xml.Document(stream.getvalue(), DOCUMENT_NAME))
     originals = {origin.get("publicID"): origin for origin in root.iter("{*}origin")}
     prefix = converted.tag.removesuffix(schema.ROOT_TAG)
     for origin in converted.iter(f"{prefix}origin"):
@@ -104,12 +105,14 @@ class _Objects:
 
     def submissions(self) -> Iterator[Submission]:
         if not self._origins:
-            raise InputError("holds no origins", file=NAME, remedy="Export events with scxmldump -P")
+            raise InputError("holds no origins", file=DOCUMENT_NAME, remedy="Export events with scxmldump -P")
         if "" in self._origins:
-            raise InputError("holds an origin without a publicID", file=NAME, remedy="Give each origin one")
+            raise InputError(
+                "holds an origin without a publicID", file=DOCUMENT_NAME, remedy="Give each origin one"
+            )
         if len(self._origins) > MAX_ORIGINS:
             cause = f"holds {len(self._origins):,} origins"
-            raise InputError(cause, file=NAME, remedy=f"Send at most {MAX_ORIGINS:,} at a time")
+            raise InputError(cause, file=DOCUMENT_NAME, remedy=f"Send at most {MAX_ORIGINS:,} at a time")
         for name, origin in self._origins.items():
             event = self._events.get(name)
             preferred = "" if event is None else event.findtext("{*}preferredOriginID", "").strip()
@@ -161,7 +164,7 @@ class _Objects:
 
 def _contents(root: Element) -> Contents:
     try:
-        return Contents(xml.Tree(root, NAME))
+        return Contents(xml.Tree(root, DOCUMENT_NAME))
     except InputError as error:
         error.line = None  # it is not a line of the sender's document
         raise

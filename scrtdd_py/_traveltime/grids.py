@@ -14,7 +14,7 @@ from scrtdd_py._traveltime.grid_buffers import LONGEST_TIME_S, Grid, GridBuffers
 from scrtdd_py._traveltime.grid_interpolation import interpolate
 from scrtdd_py._traveltime.projections import Projection
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _STATIONS_SHOWN = 10
 
@@ -112,7 +112,7 @@ class Grids:
         lines = [f"  {place}: {', '.join(wants)}" for place, wants in news.items()]
         if lines:
             more = lines[_STATIONS_SHOWN:]
-            logger.warning(
+            log.warning(
                 "%s has no grid within maxSearchDistance (%g m) of these stations, so their picks are left "
                 "out. By latitude, longitude and elevation:\n%s%s",
                 self.name,
@@ -121,7 +121,7 @@ class Grids:
                 f"\n  and {len(more)} more, which --verbosity 3 lists" if more else "",
             )
             for line in more:
-                logger.info("%s", line)
+                log.info("%s", line)
 
 
 @kernel

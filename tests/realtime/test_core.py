@@ -26,9 +26,10 @@ from scrtdd_py._locators.fixed_hypocenter import FixedHypocenter
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._locators.single_event import SingleEvent
 from scrtdd_py._realtime import core as core_module
-from scrtdd_py._realtime.answers import BusyError, RefusalError, joined_scml
+from scrtdd_py._realtime.answers import MAX_DOCUMENT_BYTES, BusyError, RefusalError
 from scrtdd_py._realtime.core import Core
-from scrtdd_py._realtime.submissions import MAX_DOCUMENT_BYTES, split
+from scrtdd_py._realtime.joining import joined_scml
+from scrtdd_py._realtime.submissions import split
 
 SOURCES = ["Origin/25096", "Origin/25305", "Origin/25937", "Origin/26238"]
 

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from scrtdd_py._errors import InputError
 from scrtdd_py._text import FilePath
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MYSQL, POSTGRESQL, SQLITE = "mysql", "postgresql", "sqlite3"
 _FORMS = (
@@ -116,7 +116,7 @@ def _options(query: str) -> dict[str, str]:
     pairs = (item.partition("=") for item in query.split("&") if item)
     options = {unquote(name): unquote(value) for name, _, value in pairs}
     if not options.keys() <= set(_OPTIONS):
-        logger.warning("The database URL has an option that is not used. Known are %s", ", ".join(_OPTIONS))
+        log.warning("The database URL has an option that is not used. Known are %s", ", ".join(_OPTIONS))
     if not re.fullmatch(r"\w*", options.get("column_prefix", ""), re.ASCII):
         raise InputError("the database URL's column_prefix may hold only letters, digits and _")
     return options

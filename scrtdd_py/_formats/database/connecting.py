@@ -2,13 +2,13 @@
 
 import re
 import sqlite3
-from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Engine, QueuePool, create_engine
 
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database.address import MYSQL, POSTGRESQL, SQLITE, Address
+from scrtdd_py._text import expanded
 
 CONNECT_TIMEOUT_S = 10
 
@@ -59,7 +59,7 @@ def explain(error: BaseException, address: Address) -> InputError:
 
 
 def _connect_sqlite(address: Address) -> Any:
-    path = Path(address.name).expanduser()
+    path = expanded(address.name)
     if not path.is_file():
         raise InputError(
             "there is no such file",

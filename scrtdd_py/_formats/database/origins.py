@@ -14,11 +14,12 @@ from sqlalchemy import Connection, Executable, bindparam, func, select
 from scrtdd_py._catalog import Catalog, Events, Picks
 from scrtdd_py._catalog.inventory import Codes, unplaced_stations
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.wording import some_of
 from scrtdd_py._formats.arrivals import pick_use
 from scrtdd_py._formats.database.address import Address
 from scrtdd_py._formats.database.schema import Table, columns_of, times
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 # Older SQLite takes 999 parameters, and from 1,000 on MariaDB stops looking them up one by one.
 CHUNK_IDS = 900
@@ -50,7 +51,7 @@ def read_origins(connection: Connection, address: Address, origin_ids: Iterable[
     origins = [found[id] for id in counts if id in found]
     if not origins:
         raise InputError(
-            f"none of the origin IDs is in the database: {_listed(list(counts), _NAMED_IDS)}",
+            f"none of the origin IDs is in the database: {some_of(counts, _NAMED_IDS)}",
             file=address.label,
             remedy="sclistorg-py lists the origins that are",
         )
@@ -58,7 +59,7 @@ def read_origins(connection: Connection, address: Address, origin_ids: Iterable[
         address, "origin IDs given more than once, and read once", [id for id in counts if counts[id] > 1]
     )
     if unknown := [id for id in counts if id not in found]:
-        logger.warning("%s: unknown origin IDs (%d): %s", address.label, len(unknown), ", ".join(unknown))
+        log.warning("%s: unknown origin IDs (%d): %s", address.label, len(unknown), ", ".join(unknown))
     _report(address, "origins left out for having no depth", [o.id for o in origins if o.depth_km is None])
     origins = [origin for origin in origins if origin.depth_km is not None]
     if not origins:
@@ -182,8 +183,4 @@ def _chunks(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
 
 def _report(address: Address, what: str, ids: Sequence[str]) -> None:
     if ids:
-        logger.warning("%s: %s (%d): %s", address.label, what, len(ids), _listed(ids, _NAMED_IDS))
-
-
-def _listed(ids: Sequence[str], most: int) -> str:
-    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
+        log.warning("%s: %s (%d): %s", address.label, what, len(ids), some_of(ids, _NAMED_IDS))

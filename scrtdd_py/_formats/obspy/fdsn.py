@@ -9,9 +9,9 @@ from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.passwords import masked
 from scrtdd_py._formats.obspy.stations import orientations_from_obspy, parse_stationxml, read_stationxml
 from scrtdd_py._formats.xml import Document, root_of
-from scrtdd_py._text import masked
 
 SILENCE_S = 60.0
 LONGEST_S = 900.0

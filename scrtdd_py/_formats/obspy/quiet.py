@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.wording import one_line
 from scrtdd_py._text import FilePath
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ def quietly(source: FilePath) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(printed):
         warnings.simplefilter("always", UserWarning)
         yield
-    remarks = [_one_line(remark.message) for remark in caught] + printed.getvalue().splitlines()
+    remarks = [_brief(remark.message) for remark in caught] + printed.getvalue().splitlines()
     if losses := [remark for remark in remarks if _LOSS.search(remark)]:
         log.warning("%s: ObsPy leaves out %d item(s); the first: %s", source, len(losses), losses[0])
     for remark in dict.fromkeys(remarks):
@@ -31,9 +32,9 @@ def quietly(source: FilePath) -> Iterator[None]:
 
 
 def unreadable(source: FilePath, what: str, error: Exception) -> InputError:
-    cause = f"ObsPy cannot read it as {what}: {_one_line(error) or type(error).__name__}"
+    cause = f"ObsPy cannot read it as {what}: {_brief(error) or type(error).__name__}"
     return InputError(cause, file=source, remedy="Check that it is complete, or export it again")
 
 
-def _one_line(message: object) -> str:
-    return " ".join(str(message).split())[:300].rstrip(".")
+def _brief(message: object) -> str:
+    return one_line(message)[:300].rstrip(".")

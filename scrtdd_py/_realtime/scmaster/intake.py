@@ -7,9 +7,10 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
 
-from scrtdd_py._errors import InputError
+from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._realtime.answers import BusyError, RefusalError
 from scrtdd_py._realtime.core import Core
+from scrtdd_py._realtime.failures import explained
 from scrtdd_py._realtime.scmaster.assembly import Assembly
 from scrtdd_py._realtime.scmaster.bookmarks import Bookmark, Bookmarks
 from scrtdd_py._realtime.scmaster.frames import Frame, UnknownClassError, UnreadableError
@@ -25,7 +26,7 @@ _DATABASE_PATIENCE_S, _DATABASE_RETRY_S = 600.0, 60.0
 _BACKLOG_SILENCE_S, _SAVE_EVERY_S, _SUBMITTED_AT_ONCE = 2.0, 1.0, 50
 
 
-class RestartError(Exception):
+class RestartError(ScrtddError):
     """scmaster counts anew, and its backlog has to be asked for from the start."""
 
 
@@ -102,7 +103,7 @@ class Intake:
                     self._assembly.waiting[origin_id].due_s = time.monotonic() + RETRY_S
                     break
             except Exception as error:  # it must not hold up the origins behind it
-                log.error("%r is not relocated: unexpected %s: %s", origin_id, type(error).__name__, error)
+                log.error("%r is not relocated: %s", origin_id, explained(error))
             del self._assembly.waiting[origin_id]
         if now_s - self._saved_s >= _SAVE_EVERY_S:
             self.save()

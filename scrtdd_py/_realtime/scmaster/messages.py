@@ -8,6 +8,7 @@ from lxml import etree
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats import xml
 from scrtdd_py._formats.xml import Element
+from scrtdd_py._realtime.answers import DOCUMENT_NAME
 from scrtdd_py._realtime.scmaster.binary import read_binary
 from scrtdd_py._realtime.scmaster.frames import BINARY, XML, Frame, UnreadableError
 
@@ -59,7 +60,7 @@ def _parts(document: bytes, container: str) -> Iterator[Element]:
     # The XML reader would unpack gzip, past this package's limit.
     if not document.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         raise UnreadableError("its body is not XML")
-    parts = xml.elements(xml.Document(document, "the message"), opened={container})
+    parts = xml.elements(xml.Document(document, DOCUMENT_NAME), opened={container})
     next(parts, None)
     for part in map(deepcopy, parts):
         for element in part.iter("*"):

@@ -10,11 +10,12 @@ from functools import partial
 
 from lxml import etree
 
-from scrtdd_py._errors import ScrtddError
+from scrtdd_py._errors.wording import one_line
 from scrtdd_py._realtime.core import Core
+from scrtdd_py._realtime.failures import explained
 from scrtdd_py._realtime.scmaster.address import Server
 from scrtdd_py._realtime.scmaster.connection import ACK_WINDOW, BusError, Connection
-from scrtdd_py._realtime.scmaster.intake import Intake, RestartError
+from scrtdd_py._realtime.scmaster.intake import Intake
 from scrtdd_py._realtime.scmaster.messages import RELOAD_RESPONSE, announcements
 
 log = logging.getLogger(__name__)
@@ -64,9 +65,7 @@ class ScmasterTransport:
             except Exception as error:
                 if time.monotonic() - started_s > LONGEST_PAUSE_S:
                     pause_s = FIRST_PAUSE_S
-                known = isinstance(error, ScrtddError | RestartError)
-                cause = error if known else f"unexpected {type(error).__name__}: {error}"
-                log.warning("%s. The next try is in %g s", cause, pause_s)
+                log.warning("%s. The next try is in %g s", explained(error), pause_s)
             if self._stopping.wait(pause_s):
                 return
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
@@ -115,5 +114,5 @@ class ScmasterTransport:
 
     def _reply(self, connection: Connection, reload: Future[list[str]]) -> None:
         if not self._test and "SERVICE_PROVIDE" in connection.groups:
-            error = " ".join(str(reload.exception() or "").split())
+            error = one_line(reload.exception() or "")
             connection.send("SERVICE_PROVIDE", etree.Element(RELOAD_RESPONSE, error=error))

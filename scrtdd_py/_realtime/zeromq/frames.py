@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from scrtdd_py._errors import InputError
+from scrtdd_py._realtime.answers import DOCUMENT_NAME, MAX_DOCUMENT_BYTES
 
 PROTOCOL = b"scrtdd-py/1"
 RELOCATE, STATUS, RELOAD = b"relocate", b"status", b"reload"
 OK, REFUSED, BUSY = b"ok", b"refused", b"busy"
-MAX_BODY_BYTES = 16 << 20
-TOO_LARGE = f"is over {MAX_BODY_BYTES >> 20} MiB", "Send fewer origins at a time, and no inventory"
+TOO_LARGE = f"is over {MAX_DOCUMENT_BYTES >> 20} MiB", "Send fewer origins at a time, and no inventory"
 _MAX_ENVELOPE_FRAMES, _MAX_ENVELOPE_FRAME_BYTES = 8, 255
 
 
@@ -51,8 +51,8 @@ def read_request(frames: Sequence[bytes]) -> Request:
     _, command, body = frames
     if command not in (RELOCATE, STATUS, RELOAD):
         raise InputError("the command is not relocate, status or reload")
-    if len(body) > MAX_BODY_BYTES:
-        raise InputError(f"the message {TOO_LARGE[0]}", remedy=TOO_LARGE[1])
+    if len(body) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"{DOCUMENT_NAME} {TOO_LARGE[0]}", remedy=TOO_LARGE[1])
     return Request(command, body)
 
 

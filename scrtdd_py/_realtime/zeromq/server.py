@@ -12,9 +12,12 @@ from typing import Any
 
 import zmq
 
-from scrtdd_py._errors import InputError, ScrtddError
-from scrtdd_py._realtime.answers import Answer, BusyError, joined_scml
+from scrtdd_py._errors import InputError
+from scrtdd_py._errors.wording import one_line
+from scrtdd_py._realtime.answers import Answer, BusyError
 from scrtdd_py._realtime.core import MAX_QUEUE, Core
+from scrtdd_py._realtime.failures import explained
+from scrtdd_py._realtime.joining import joined_scml
 from scrtdd_py._realtime.zeromq import frames
 from scrtdd_py._realtime.zeromq.addresses import Address
 from scrtdd_py._realtime.zeromq.frames import Reply
@@ -147,11 +150,7 @@ def _relocated(answers: list[Answer]) -> Reply:
 
 
 def _refusal(error: Exception) -> Reply:
-    reason = str(error)
-    if not isinstance(error, ScrtddError):
-        log.debug("Where it happened:", exc_info=error)
-        reason = f"unexpected {type(error).__name__}: {reason}"
     # It may quote the sender's text, which must not start a line of the log or fill it.
-    reason = " ".join(reason[:1000].split())
+    reason = one_line(explained(error)[:1000])
     log.warning("a request is refused: %s", reason)
     return Reply(frames.BUSY if isinstance(error, BusyError) else frames.REFUSED, {"reason": reason})

@@ -11,14 +11,14 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils.monitor import recv_monitor_message
 
 from scrtdd_py._errors import InputError
+from scrtdd_py._realtime.answers import MAX_DOCUMENT_BYTES
 from scrtdd_py._realtime.zeromq.addresses import Address
-from scrtdd_py._realtime.zeromq.frames import MAX_BODY_BYTES
 from scrtdd_py._realtime.zeromq.keys import DaemonKeys
 
 log = logging.getLogger(__name__)
 
 # libzmq cuts the connection at a larger frame, unread. Below this there is still a reply.
-_MAX_FRAME_BYTES = 2 * MAX_BODY_BYTES
+_MAX_FRAME_BYTES = 2 * MAX_DOCUMENT_BYTES
 _MAX_SUBSCRIPTION_BYTES = 4096
 # For each client. What it leaves unread beyond that is dropped.
 _MAX_UNREAD_MESSAGES, _MAX_UNTAKEN_REQUESTS = 1000, 4

@@ -18,7 +18,7 @@ from scrtdd_py._arrays import Flags, Floats, Ints, offsets
 from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Source, Status, has_wildcards, now
 from scrtdd_py._xcorr.sources.joining import Pieces, coverage, finished, pieces_of
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 # A new layout gets a new name, so that releases can share a folder.
 FILE_NAME = "waveforms-v1.sqlite"
@@ -85,7 +85,7 @@ class CachedSource(Source):
 
     def _report(self, error: Exception) -> None:
         if not self._failed:
-            logger.warning(
+            log.warning(
                 "%s: cannot use the waveform cache (%s). Delete it, or set performance.cacheDirectory",
                 self._path,
                 error,

@@ -16,7 +16,7 @@ from scrtdd_py._xcorr.sources.joining import Pieces, finished
 from scrtdd_py._xcorr.sources.miniseed import Records
 from scrtdd_py._xcorr.sources.server import DeniedError, ReplyError, Server
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _MOST_LINES, _MOST_BYTES = 200, 1 << 26
 # Some servers trim to the sample, and the samples on either side of a window are wanted too.
@@ -126,7 +126,7 @@ class FdsnSource(Server):
         cause = f"it answers {error.code} {error.reason}"
         if error.code == HTTPStatus.NOT_FOUND:
             if self._path_is_in_doubt:
-                logger.warning("%s: %s, which means no data or a wrong path in the URL", self.name, cause)
+                log.warning("%s: %s, which means no data or a wrong path in the URL", self.name, cause)
             self._path_is_in_doubt = False
             return bytearray()
         if error.code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:

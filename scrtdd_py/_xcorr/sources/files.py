@@ -20,7 +20,7 @@ from scrtdd_py._xcorr.sources.miniseed import Records
 from scrtdd_py._xcorr.sources.records import AT, END_US, LENGTH, START_US
 from scrtdd_py._xcorr.sources.stream import codes_of, trace_pieces
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 1 << 22
 
@@ -62,7 +62,7 @@ class FileSource(LocalSource):
             raise InputError("there are no waveforms in it", file=path, remedy=remedy)
         if unread:
             more = f" and {len(unread) - 1} more" if len(unread) > 1 else ""
-            logger.warning("No waveforms can be read from %s%s", unread[0], more)
+            log.warning("No waveforms can be read from %s%s", unread[0], more)
 
     def _touching(
         self, requests: Requests, asked: Codes, rows: Ints
@@ -159,5 +159,5 @@ def _read_by_obspy(path: str, **options: Any) -> list[Any]:
         with warnings.catch_warnings(action="ignore"):
             return list(obspy.read(glob.escape(path), **options))
     except Exception as error:  # ObsPy raises plain exceptions.
-        logger.debug("%s: %s", path, error)
+        log.debug("%s: %s", path, error)
         return []

@@ -15,7 +15,7 @@ from scrtdd_py._xcorr.sources.joining import Pieces, finished
 from scrtdd_py._xcorr.sources.miniseed import Records
 from scrtdd_py._xcorr.sources.records import Bytes, read_records
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _MOST_WARNINGS = 20
 
@@ -85,6 +85,6 @@ class LocalSource(Source):
         if path not in self._reported:
             self._reported.add(path)
             level = logging.WARNING if len(self._reported) <= _MOST_WARNINGS else logging.INFO
-            logger.log(level, "%s: %s. What cannot be read is left out", path, cause)
+            log.log(level, "%s: %s. What cannot be read is left out", path, cause)
             if len(self._reported) == _MOST_WARNINGS + 1:
-                logger.warning("More waveform files cannot be read. --verbosity 3 names them all")
+                log.warning("More waveform files cannot be read. --verbosity 3 names them all")

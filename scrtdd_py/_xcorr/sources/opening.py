@@ -14,7 +14,7 @@ import numpy as np
 from scrtdd_py._cache import cache_folder
 from scrtdd_py._config.places import find_path
 from scrtdd_py._errors import InputError
-from scrtdd_py._text import masked
+from scrtdd_py._errors.passwords import masked
 from scrtdd_py._xcorr.sources.base import Source
 from scrtdd_py._xcorr.sources.combined import CombinedSource
 from scrtdd_py._xcorr.sources.files import FileSource
@@ -22,7 +22,7 @@ from scrtdd_py._xcorr.sources.sds import SdsSource, is_archive
 from scrtdd_py._xcorr.sources.stream import StreamSource
 from scrtdd_py._xcorr.sources.waiting import WaitingSource, load_kernels
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _TIMEOUT_S, _RETRIES = 60.0, 3
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -119,7 +119,7 @@ def _options(query: str, *known: str) -> dict[str, str]:
         raise _UrlError("in a password, write ? as %3F")
     options = {name: value for name, _, value in (item.partition("=") for item in query.split("&") if item)}
     for name in sorted(options.keys() - set(known)):
-        logger.warning("The record stream's option '%s' is ignored. Known here: %s", name, ", ".join(known))
+        log.warning("The record stream's option '%s' is ignored. Known here: %s", name, ", ".join(known))
     return options
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from scrtdd_py._xcorr.sources.base import Source, Status
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.5, 30.0
 # A server rests once it is out of reach, or has answered this many requests in a row with an error.
@@ -73,5 +73,5 @@ class Server(Source):
 
     def _report(self, cause: str) -> None:
         level = logging.INFO if self._reported else logging.WARNING
-        logger.log(level, "%s: %s. Going on without the waveforms that it does not give", self.name, cause)
+        log.log(level, "%s: %s. Going on without the waveforms that it does not give", self.name, cause)
         self._reported = True
