@@ -6,10 +6,8 @@ import sqlite3
 import zlib
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import sqlalchemy as sa
 
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._catalog.inventory import place_stations, stations_at
@@ -18,47 +16,48 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._formats.detection import JOURNAL_MARK
 from scrtdd_py._formats.scml import read_scml
 from scrtdd_py._formats.xml import Document
-from scrtdd_py._text import FilePath
+from scrtdd_py._text import FilePath, expanded
 
 log = logging.getLogger(__name__)
 
 # SQLite's application_id and user_version.
 APPLICATION_ID, VERSION = int.from_bytes(JOURNAL_MARK), 1
 
-TABLES = sa.MetaData()
-ORIGINS = sa.Table(
-    "origins",
-    TABLES,
-    sa.Column("number", sa.Integer, primary_key=True),
-    sa.Column("source_id", sa.Text, nullable=False),
-    sa.Column("digest", sa.Text, nullable=False),
-    sa.Column("received_s", sa.Float, nullable=False, index=True),
-    *(sa.Column(name, sa.Boolean, nullable=False) for name in ("manual", "preferred", "derived")),
-    sa.Column("author", sa.Text, nullable=False),
-    # Whether the new origin is still owed to scmaster. NULL if it never was.
-    sa.Column("unsent", sa.Boolean),
-    sa.Column("tries", sa.Integer, nullable=False),
-    # NULL until the origin has its result.
-    sa.Column("outcome", sa.Text),
-    sa.Column("reason", sa.Text),
-    sa.Column("origin_id", sa.Text, index=True),
-    # JSON rows of network, code, location, latitude, longitude and elevation in m.
-    sa.Column("stations", sa.Text),
-    # With zlib: the origin and its picks, and the new origin once there is one.
-    sa.Column("scml", sa.LargeBinary, nullable=False),
-    sa.UniqueConstraint("source_id", "digest"),
-    sa.Index("outbox", "unsent", "outcome"),
-)
-STATE = sa.Table(
-    "state", TABLES, sa.Column("key", sa.Text, primary_key=True), sa.Column("value", sa.Text, nullable=False)
-)
+LAYOUT = """
+CREATE TABLE origins (
+    number INTEGER NOT NULL PRIMARY KEY,
+    source_id TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    received_s FLOAT NOT NULL,
+    manual BOOLEAN NOT NULL,
+    preferred BOOLEAN NOT NULL,
+    derived BOOLEAN NOT NULL,
+    author TEXT NOT NULL,
+    -- Whether the new origin is still owed to scmaster. NULL if it never was.
+    unsent BOOLEAN,
+    tries INTEGER NOT NULL,
+    -- NULL until the origin has its result.
+    outcome TEXT,
+    reason TEXT,
+    origin_id TEXT,
+    -- JSON rows of network, code, location, latitude, longitude and elevation in m.
+    stations TEXT,
+    -- With zlib: the origin and its picks, and the new origin once there is one.
+    scml BLOB NOT NULL,
+    UNIQUE (source_id, digest)
+);
+CREATE INDEX ix_origins_received_s ON origins (received_s);
+CREATE INDEX ix_origins_origin_id ON origins (origin_id);
+CREATE INDEX outbox ON origins (unsent, outcome);
+CREATE TABLE state ("key" TEXT NOT NULL PRIMARY KEY, value TEXT NOT NULL);
+"""
 
 
-def check_format(connection: sa.Connection, path: FilePath) -> None:
-    if connection.exec_driver_sql("PRAGMA application_id").scalar() != APPLICATION_ID:
+def check_format(connection: sqlite3.Connection, path: FilePath) -> None:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         cause = "this is another program's database, not a journal"
         raise InputError(cause, file=path, remedy="Give --journal a file of its own")
-    if (version := connection.exec_driver_sql("PRAGMA user_version").scalar()) != VERSION:
+    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) != VERSION:
         cause = f"this journal has format {version}, and this release knows only {VERSION}"
         raise InputError(cause, file=path, remedy="Use the release that wrote it, or another journal")
 
@@ -74,20 +73,18 @@ def read_journal(path: FilePath) -> Catalog:
 
     The daemon may be running.
     """
-    uri = Path(path).expanduser().absolute().as_uri() + "?mode=ro"
-    query = sa.select(ORIGINS).where(ORIGINS.c.outcome == "relocated").order_by(ORIGINS.c.number)
+    uri = expanded(path).absolute().as_uri() + "?mode=ro"
+    query = "SELECT source_id, scml, origin_id, stations FROM origins WHERE outcome = ? ORDER BY number"
     latest: dict[str, Catalog] = {}
     try:
-        with closing(sqlite3.connect(uri, uri=True)) as file:
-            connection = sa.create_engine("sqlite://", creator=lambda: file).connect()
-            with connection:
-                check_format(connection, path)
-                total = connection.execute(sa.select(sa.func.count()).select_from(ORIGINS)).scalar_one()
-                for row in connection.execute(query):
-                    catalog = _catalog(zlib.decompress(row.scml), row.origin_id, row.stations, path)
-                    latest[catalog.events.event_id[0] or row.source_id] = catalog
-    except (sa.exc.DBAPIError, sqlite3.Error, zlib.error) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'orig', error)}", file=path) from None
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
+            check_format(connection, path)
+            (total,) = connection.execute("SELECT count(*) FROM origins").fetchone()
+            for source_id, scml, origin_id, stations in connection.execute(query, ["relocated"]):
+                catalog = _catalog(zlib.decompress(scml), origin_id, stations, path)
+                latest[catalog.events.event_id[0] or source_id] = catalog
+    except (sqlite3.Error, zlib.error) as error:
+        raise InputError(f"cannot be read: {error}", file=path) from None
     if not latest:
         raise InputError("this journal has no relocated origin yet", file=path)
     if total > len(latest):

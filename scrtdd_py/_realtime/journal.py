@@ -8,13 +8,10 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
-
-import sqlalchemy as sa
-from sqlalchemy.dialects.sqlite import insert
+from typing import cast
 
 from scrtdd_py._errors import InputError, OutputError
-from scrtdd_py._formats.journal import APPLICATION_ID, ORIGINS, STATE, TABLES, VERSION, check_format
+from scrtdd_py._formats.journal import APPLICATION_ID, LAYOUT, VERSION, check_format
 from scrtdd_py._realtime.answers import Answer
 from scrtdd_py._realtime.submissions import Submission
 
@@ -24,18 +21,20 @@ _PRUNED_AT_ONCE = 500
 # Of SCML, for origins that wait in memory too. The rest of a backlog is read from the disk.
 _MAX_HELD_BYTES = 4 << 20
 
-_COLUMN = ORIGINS.c
-_BY_CONTENT = sa.select(ORIGINS).where(
-    _COLUMN.source_id == sa.bindparam("source_id"), _COLUMN.digest == sa.bindparam("digest")
-)
-_STORED = [name for name in Submission._fields if name in _COLUMN]
-_BY_NUMBER = sa.select(*_COLUMN[*_STORED]).where(_COLUMN.number == sa.bindparam("row"))
-_RESULTS = ORIGINS.alias()
-_HISTORY = sa.select(_COLUMN.tries, sa.exists().where(_RESULTS.c.origin_id == _COLUMN.source_id)).where(
-    _COLUMN.number == sa.bindparam("row")
-)
-_INSERT, _UPDATE = ORIGINS.insert(), ORIGINS.update().where(_COLUMN.number == sa.bindparam("row"))
-_OWED = _COLUMN.unsent.is_(True) & (_COLUMN.outcome == "relocated")
+_OWED = "unsent = 1 AND outcome = 'relocated'"
+_ADD = """INSERT INTO origins
+    (source_id, digest, received_s, manual, preferred, derived, author, unsent, tries, scml)
+    VALUES (:source_id, :digest, :received_s, :manual, :preferred, :derived, :author, :unsent, 0, :scml)"""
+_ADD_AGAIN = """UPDATE origins SET
+    received_s = :received_s, manual = :manual, preferred = :preferred, derived = :derived, author = :author,
+    unsent = coalesce(:unsent, unsent), tries = tries * (outcome IS NULL), outcome = NULL, scml = :scml
+    WHERE source_id = :source_id AND digest = :digest"""
+_HISTORY = """SELECT tries, EXISTS (SELECT 1 FROM origins AS results WHERE results.origin_id = own.source_id)
+    FROM origins AS own WHERE number = ?"""
+_FINISH = """UPDATE origins SET outcome = ?, reason = ?, origin_id = ?, stations = ?, scml = coalesce(?, scml)
+    WHERE number = ?"""
+_PRUNE = f"""DELETE FROM origins WHERE number IN (
+    SELECT number FROM origins WHERE received_s < ? AND outcome IS NOT NULL AND ({_OWED}) IS NOT 1 LIMIT ?)"""
 
 
 class Journal:
@@ -49,16 +48,15 @@ class Journal:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 # SQLite loses its own locks when any handle on its file is closed, hence a second file.
                 fcntl.flock(held.enter_context(Path(f"{path}.lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-                file = sqlite3.connect(path, check_same_thread=False)
-                held.callback(file.close)
-                engine = sa.create_engine("sqlite://", creator=lambda: file, poolclass=sa.StaticPool)
-                self._connection = held.enter_context(engine.connect())
+                self._connection = sqlite3.connect(path, check_same_thread=False)
+                held.callback(self._connection.close)
+                self._connection.row_factory = sqlite3.Row
                 self._prepare()
             except BlockingIOError:
                 remedy = "Stop that one, or give this one its own --journal"
                 raise InputError("another daemon is using this journal", file=path, remedy=remedy) from None
-            except (OSError, sqlite3.Error, sa.exc.DBAPIError) as error:
-                cause = getattr(error, "strerror", None) or getattr(error, "orig", error)
+            except (OSError, sqlite3.Error) as error:
+                cause = getattr(error, "strerror", None) or error
                 remedy = "Give --journal another file"
                 raise InputError(f"cannot be used as a journal: {cause}", file=path, remedy=remedy) from None
             self._held = held.pop_all()
@@ -79,108 +77,104 @@ class Journal:
         return entries
 
     def unfinished(self) -> list[int]:
-        query = sa.select(_COLUMN.number).where(_COLUMN.outcome.is_(None)).order_by(_COLUMN.number)
-        with self._transaction() as connection:
-            return list(connection.execute(query).scalars())
+        rows = self._rows("SELECT number FROM origins WHERE outcome IS NULL ORDER BY number")
+        return [number for (number,) in rows]
 
     def begin(self, number: int) -> tuple[Submission, int, bool]:
         """Count one more try. Return the origin, the tries before, and whether the daemon made it."""
-        with self._transaction() as connection:
-            tries, is_own = connection.execute(_HISTORY, {"row": number}).one()
-            connection.execute(_UPDATE, {"row": number, "tries": tries + 1})
+        # The count is of the process's deaths, which lose nothing that the system has been handed.
+        with self._transaction(synced=False) as connection:
+            tries, is_own = connection.execute(_HISTORY, [number]).fetchone()
+            connection.execute("UPDATE origins SET tries = tries + 1 WHERE number = ?", [number])
             if (origin := self._waiting.pop(number, None)) is None:
-                stored = Submission(*connection.execute(_BY_NUMBER, {"row": number}).one())
-                origin = stored._replace(scml=zlib.decompress(stored.scml))
-        return origin, tries, is_own
+                row = connection.execute("SELECT * FROM origins WHERE number = ?", [number]).fetchone()
+                origin = _submission(row)
+        return origin, tries, bool(is_own)
 
     def finish(self, number: int, answer: Answer, stations: str | None) -> None:
-        values: dict[str, Any] = {"row": number, "outcome": answer.outcome, "reason": answer.reason}
-        if answer.outcome == "relocated":
-            values |= {"origin_id": answer.origin_id, "stations": stations, "scml": _packed(answer.scml)}
+        scml = _packed(answer.scml) if answer.scml else None
+        values = answer.outcome, answer.reason, answer.origin_id or None, stations, scml, number
         with self._transaction() as connection:
             self._waiting.pop(number, None)  # it may have been sent again meanwhile
-            connection.execute(_UPDATE, values)
+            connection.execute(_FINISH, values)
 
     def outbox(self, limit: int) -> list[Answer]:
-        query = sa.select(ORIGINS).where(_OWED).order_by(_COLUMN.number).limit(limit)
-        with self._transaction() as connection:
-            return list(map(_answer, connection.execute(query)))
+        rows = self._rows(f"SELECT * FROM origins WHERE {_OWED} ORDER BY number LIMIT ?", limit)
+        return list(map(_answer, rows))
 
     def count_unsent(self) -> int:
-        with self._transaction() as connection:
-            return connection.execute(sa.select(sa.func.count()).where(_OWED)).scalar_one()
+        return int(self._rows(f"SELECT count(*) FROM origins WHERE {_OWED}")[0][0])
 
     def mark_sent(self, origin_id: str) -> None:
-        with self._transaction() as connection:
-            connection.execute(ORIGINS.update().where(_COLUMN.origin_id == origin_id).values(unsent=False))
+        self._rows("UPDATE origins SET unsent = 0 WHERE origin_id = ?", origin_id)
 
     def state(self, key: str) -> str | None:
-        with self._transaction() as connection:
-            value: str | None = connection.execute(
-                sa.select(STATE.c.value).where(STATE.c.key == key)
-            ).scalar()
-            return value
+        return next((value for (value,) in self._rows("SELECT value FROM state WHERE key = ?", key)), None)
 
     def set_state(self, key: str, value: str) -> None:
-        statement = insert(STATE).values(key=key, value=value)
-        with self._transaction() as connection:
-            connection.execute(statement.on_conflict_do_update(["key"], set_={"value": value}))
+        self._rows("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value)
 
     def prune(self, before_s: float) -> bool:
         """Drop some entries from before that Unix time, but none unfinished or owed. True: more remain."""
-        done = _COLUMN.outcome.is_not(None) & ~_OWED
-        old = sa.select(_COLUMN.number).where(_COLUMN.received_s < before_s, done).limit(_PRUNED_AT_ONCE)
         with self._transaction() as connection:
-            return (
-                connection.execute(ORIGINS.delete().where(_COLUMN.number.in_(old))).rowcount
-                == _PRUNED_AT_ONCE
-            )
+            return connection.execute(_PRUNE, [before_s, _PRUNED_AT_ONCE]).rowcount == _PRUNED_AT_ONCE
 
     def _prepare(self) -> None:
-        run = self._connection.exec_driver_sql
-        if not run("SELECT count(*) FROM sqlite_master").scalar():
-            run("BEGIN")  # the driver would commit each table by itself
-            run(f"PRAGMA application_id = {APPLICATION_ID}")
-            run(f"PRAGMA user_version = {VERSION}")
-            TABLES.create_all(self._connection)
-            self._connection.commit()
+        if not self._connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            mark = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+            self._connection.executescript(f"BEGIN; {mark} {LAYOUT} COMMIT;")
         check_format(self._connection, self.path)
         # Only now, so that the mark is in the file itself, and a foreign file stays as it was.
-        run("PRAGMA journal_mode = WAL").close()
-        run("PRAGMA synchronous = FULL")
-        self._connection.commit()
+        self._connection.execute("PRAGMA journal_mode = WAL").close()
 
-    def _add(self, connection: sa.Connection, submission: Submission, deliver: bool) -> int | Answer:
-        content = {"source_id": submission.source_id, "digest": submission.digest}
-        row = connection.execute(_BY_CONTENT, content).first()
-        if row is not None and row.outcome in _FINAL:
-            if deliver and row.unsent is None:
-                connection.execute(_UPDATE, {"row": row.number, "unsent": True})
+    def _add(self, connection: sqlite3.Connection, submission: Submission, deliver: bool) -> int | Answer:
+        content = submission.source_id, submission.digest
+        row = connection.execute(
+            "SELECT * FROM origins WHERE source_id = ? AND digest = ?", content
+        ).fetchone()
+        if row is not None and row["outcome"] in _FINAL:
+            if deliver and row["unsent"] is None:
+                connection.execute("UPDATE origins SET unsent = 1 WHERE number = ?", [row["number"]])
             return _answer(row)
-        values = {name: getattr(submission, name) for name in _STORED}
-        values |= {"scml": _packed(submission.scml), "received_s": time.time()}
+        values = submission._asdict()
+        values |= {"scml": _packed(submission.scml), "received_s": time.time(), "unsent": deliver or None}
         if row is None:
-            added = connection.execute(_INSERT, values | {"unsent": deliver or None, "tries": 0})
-            return added.lastrowid
-        self._waiting.pop(row.number, None)
-        tries = row.tries if row.outcome is None else 0
-        values |= {"row": row.number, "unsent": deliver or row.unsent, "tries": tries, "outcome": None}
-        connection.execute(_UPDATE, values)
-        return int(row.number)
+            return cast(int, connection.execute(_ADD, values).lastrowid)
+        self._waiting.pop(row["number"], None)
+        connection.execute(_ADD_AGAIN, values)
+        return int(row["number"])
+
+    def _rows(self, statement: str, *values: object) -> list[sqlite3.Row]:
+        with self._transaction() as connection:
+            return connection.execute(statement, values).fetchall()
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
+    def _transaction(self, *, synced: bool = True) -> Iterator[sqlite3.Connection]:
+        """Unless it is `synced`, it outlasts a kill but may not outlast a power cut."""
         try:
-            with self._lock, self._connection.begin():
+            with self._lock, self._connection:
+                self._connection.execute(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
                 yield self._connection
-        except sa.exc.DBAPIError as error:
-            raise OutputError(f"the journal cannot be written: {error.orig}", file=self.path) from None
+        except sqlite3.Error as error:
+            raise OutputError(f"the journal cannot be written: {error}", file=self.path) from None
 
 
 def _packed(scml: bytes) -> bytes:
     return zlib.compress(scml, 1)
 
 
-def _answer(row: sa.Row[Any]) -> Answer:
-    scml = zlib.decompress(row.scml) if row.outcome == "relocated" else b""
-    return Answer(row.source_id, row.outcome, row.reason, row.origin_id or "", scml)
+def _submission(row: sqlite3.Row) -> Submission:
+    return Submission(
+        source_id=row["source_id"],
+        digest=row["digest"],
+        scml=zlib.decompress(row["scml"]),
+        manual=bool(row["manual"]),
+        author=row["author"],
+        preferred=bool(row["preferred"]),
+        derived=bool(row["derived"]),
+    )
+
+
+def _answer(row: sqlite3.Row) -> Answer:
+    scml = zlib.decompress(row["scml"]) if row["outcome"] == "relocated" else b""
+    return Answer(row["source_id"], row["outcome"], row["reason"], row["origin_id"] or "", scml)

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import threading
 import time
+import zlib
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -19,6 +20,7 @@ from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._config import load_settings
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.detection import JOURNAL_MARK
 from scrtdd_py._formats.obspy import write_quakeml
 from scrtdd_py._formats.scml import read_scml
 from scrtdd_py._formats.xml import Document
@@ -299,6 +301,27 @@ def test_a_journal_is_a_catalog(site):
     catalog = read_catalog(site.journal)
     np.testing.assert_array_equal(catalog.events.depth_km, places(joined_scml(answers))[1::2, 3])
     assert (len(catalog.picks), catalog.stations.placed.any()) == (site.incoming.count(b"<arrival>"), True)
+
+
+def test_a_journal_of_the_first_release_is_resumed(site):
+    columns = """number INTEGER NOT NULL, source_id TEXT NOT NULL, digest TEXT NOT NULL,
+        received_s FLOAT NOT NULL, manual BOOLEAN NOT NULL, preferred BOOLEAN NOT NULL,
+        derived BOOLEAN NOT NULL, author TEXT NOT NULL, unsent BOOLEAN, tries INTEGER NOT NULL, outcome TEXT,
+        reason TEXT, origin_id TEXT, stations TEXT, scml BLOB NOT NULL,
+        PRIMARY KEY (number), UNIQUE (source_id, digest)"""
+    row = SOURCES[0], split(site.first)[0].digest, time.time(), zlib.compress(site.first)
+    with closing(sqlite3.connect(site.journal)) as file, file:
+        file.executescript(
+            f"PRAGMA application_id = {int.from_bytes(JOURNAL_MARK)}; PRAGMA user_version = 1;"
+            f"CREATE TABLE origins ({columns}); CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT);"
+        )
+        file.execute(
+            "INSERT INTO origins VALUES (7, ?, ?, ?, 1, 1, 0, '', 1, 2, NULL, NULL, NULL, NULL, ?)", row
+        )
+    with site.running() as core:
+        until(core.outbox)
+        assert [(answer.source_id, answer.outcome) for answer in core.outbox()] == [(SOURCES[0], "relocated")]
+        assert ask(core, site.first) == core.outbox()
 
 
 def test_only_a_free_journal_of_this_format_is_opened(site):
