@@ -1,7 +1,5 @@
 import csv
-import re
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +8,10 @@ import pytest
 import scrtdd_py
 from scrtdd_py._cli.main import main
 from scrtdd_py._synthetic.files import median_errors_m
+from tests.docs.examples import block
+from tests.docs.folders import write_locator_package
 
-PAGE = (Path(__file__).parents[2] / "docs/new-locator.md").read_text()
-
-
-def block(language):
-    return re.search(f"(?s)```{language}\n(.*?)```", PAGE)[1]
+PAGE = "docs/new-locator.md"
 
 
 @pytest.fixture
@@ -23,13 +19,7 @@ def install(tmp_path, monkeypatch):
     """Install a module with the entry point of the manual's example."""
 
     def run(source):
-        ((group, entries),) = tomllib.loads(block("toml"))["project"]["entry-points"].items()
-        info = tmp_path / "site/simple-1.0.dist-info"
-        info.mkdir(parents=True)
-        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: simple\nVersion: 1.0\n")
-        lines = [f"[{group}]", *(f"{name} = {target}" for name, target in entries.items())]
-        (info / "entry_points.txt").write_text("\n".join(lines))
-        (tmp_path / "site/simple.py").write_text(source)
+        write_locator_package(tmp_path / "site", block(PAGE, "toml"), source)
         monkeypatch.syspath_prepend(tmp_path / "site")
 
     monkeypatch.chdir(tmp_path)
@@ -45,7 +35,7 @@ def relocate(*flags):
 
 
 def test_the_manuals_example_locates(install, capsys):
-    install(block("python"))
+    install(block(PAGE, "python"))
     rows = list(csv.DictReader(Path("in/event.csv").read_text().splitlines()))
     with Path("in/event.csv").open("w") as file:
         writer = csv.DictWriter(file, rows[0])

@@ -9,13 +9,11 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import zmq
 
-import scrtdd_py
 from scrtdd_py._cli.main import main
 from scrtdd_py._realtime.zeromq.keys import read_client_keys
 from tests.cli.test_origins import SOURCES, apart_m, new_origins
@@ -119,15 +117,6 @@ def test_quakeml_lands_where_scml_does(daemon, cli, tmp_path):
     )
     assert len(ours) == 4
     assert max(map(apart_m, ours.values(), expected.values())) < 1
-
-
-def test_the_manuals_client_works(daemon, data):
-    manual = (Path(scrtdd_py.__file__).parents[1] / "docs/zeromq.md").read_text()
-    code = re.search(r"(?s)```python\n(.*?)```", manual)[1]
-    assert len(code.splitlines()) <= 10
-    code = code.replace("tcp://127.0.0.1:5800", daemon.listen).replace("new.xml", "incoming.xml")
-    done = subprocess.run([sys.executable, "-c", code], cwd=data, capture_output=True, check=True, timeout=60)
-    assert list(new_origins(done.stdout)) == SOURCES
 
 
 def test_the_client_imports_nothing_heavy(daemon):
