@@ -31,6 +31,11 @@ def files_behind(place: object) -> list[Path]:
     return [] if is_url(place) else [expanded(place)]
 
 
+def is_web_inventory(inventory: object) -> bool:
+    """Whether it is asked for the stations of one catalog, so that its answer serves no other."""
+    return isinstance(inventory, str) and is_url(inventory) and not is_database_url(inventory)
+
+
 def load_inventory(inventory: Any, catalog: Catalog) -> tuple[Stations, FilePath]:
     """Return the stations of a file, URL or ObsPy Inventory, and a name for it that holds no password."""
     if not isinstance(inventory, str | os.PathLike):

@@ -28,8 +28,6 @@ def pick_residuals(locator: Locator, catalog: Catalog) -> tuple[Floats, Floats]:
     """
     state = State.start(select_rays(catalog, locator.profile)[0], locator.travel_times)
     residual_s, derivatives = np.full(len(catalog.picks), np.nan), np.full((len(catalog.picks), 4), np.nan)
-    residual_s[state.rays.columns.pick], derivatives[state.rays.columns.pick] = (
-        state.residual_s,
-        state.partials,
-    )
+    rows = state.rays.columns.pick
+    residual_s[rows], derivatives[rows] = state.residual_s, state.partials
     return residual_s, derivatives

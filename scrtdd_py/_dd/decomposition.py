@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints, mean_by, sum_by
+from scrtdd_py._arrays import Flags, Floats, Ints, mean_by, offsets, sum_by
 from scrtdd_py._dd.blocks import apply_blocks, inner, invert_blocks
+from scrtdd_py._dd.noise import SIGMA_PER_MAD
+from scrtdd_py._dd.sums import event_blocks
 
 _MOST_GRADIENT_STEPS = 100
 _TOLERANCE = 1e-8
 # How many readings the spread of a whole phase is worth in the error of one path.
 _POOLED_READINGS = 4
 _LEAST_ERROR_S = 1e-3
-_SIGMAS_PER_MEDIAN = 1.4826
 # Beyond this many errors, a residual counts for less.
 _CORNER = 2.5
 _MOST_OUTLIERS = 1 / 3
@@ -30,10 +31,10 @@ class Prior(NamedTuple):
 
 
 def normal_blocks(partials: Floats, event: Ints, weight: Floats, count: int) -> Floats:
-    """Return each event's 4×4 normal matrix."""
-    blocks = np.empty((count, 4, 4))
-    for i, j in zip(*np.triu_indices(4), strict=True):
-        blocks[:, i, j] = blocks[:, j, i] = sum_by(event, weight * partials[:, i] * partials[:, j], count)
+    """Return each event's 4×4 normal matrix. The rows are sorted by event."""
+    blocks, start = np.zeros((count, 4, 4)), offsets(np.bincount(event, minlength=count))
+    sums = np.column_stack([weight, np.zeros(len(weight))])
+    event_blocks(0, count, start, np.ascontiguousarray(partials), sums, blocks, np.zeros((count, 4)))
     return blocks
 
 
@@ -97,7 +98,7 @@ class Readings:
         if not telling.any():
             return np.ones(paths)
         path, size_s = self.path[telling], np.abs(misfit_s[telling]) / np.sqrt(freedom[telling])
-        overall_s = _SIGMAS_PER_MEDIAN * float(np.median(size_s))
+        overall_s = SIGMA_PER_MAD * float(np.median(size_s))
         pooled_s = _spread_s(self.phase[path], size_s, np.full(self.phase.max() + 1, overall_s))
         return _spread_s(path, size_s, pooled_s[self.phase])
 
@@ -117,7 +118,7 @@ class Readings:
             covariance = np.linalg.inv(weighted @ design + np.diag(prior.precision))
             step = covariance @ (weighted @ mean_s + prior.precision * prior.step.mean(axis=0))
             size_s = np.abs(mean_s - design @ step) * inflation
-            overall_s = np.full(phase.max() + 1, _SIGMAS_PER_MEDIAN * np.median(size_s))
+            overall_s = np.full(phase.max() + 1, SIGMA_PER_MAD * np.median(size_s))
             anomaly_s = np.maximum(_spread_s(phase, size_s, overall_s)[phase], size_s / _CORNER)
         return step, covariance.astype(float)
 

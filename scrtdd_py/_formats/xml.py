@@ -14,6 +14,7 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._errors.wording import one_line
 from scrtdd_py._text import BLOCK_BYTES, FilePath, blocks_of, narrowed, read_blocks, starts_as_xml
 
+XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 MAX_NESTING = 256  # libxml2's own limit, as is 10 MB for one text
 MAX_HELD_BYTES = 2 << 30
 # The tree of this much text stays in the processor's cache until it has been read and freed.

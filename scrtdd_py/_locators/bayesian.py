@@ -9,12 +9,12 @@ from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.samples import Samples
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.ledger import NOT_CONVERGED
+from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.sampling.convergence import effective_size, r_hat
 from scrtdd_py._locators.sampling.hmc import HMC
 from scrtdd_py._locators.sampling.metropolis import METROPOLIS
 from scrtdd_py._locators.sampling.posterior import CLIMBERS_PER_CHAIN, Posterior
 from scrtdd_py._locators.sampling.svgd import SVGD
-from scrtdd_py._locators.station_pairs import PairProblem
 from scrtdd_py._locators.trials import AT_THE_EDGE, Trials, batches
 
 NO_SINGLE_PEAK = "the posterior has no single peak"

@@ -9,10 +9,10 @@ from scrtdd_py._arrays import Flags, Floats, Ints, add_seconds, categories, mean
 from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._dd.blocks import invert_blocks
+from scrtdd_py._dd.decomposition import normal_blocks
 from scrtdd_py._dd.descent import Arrivals, Descent, Solution
 from scrtdd_py._dd.robust_steps import DAMPING
 from scrtdd_py._dd.selection import Unused
-from scrtdd_py._dd.sums import event_blocks
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.ledger import (
     NOT_CONVERGED,
@@ -24,6 +24,7 @@ from scrtdd_py._locators.ledger import (
 from scrtdd_py._locators.starts import with_starts
 from scrtdd_py._progress import report_progress
 from scrtdd_py._traveltime import Paths
+from scrtdd_py._traveltime.base import source_depths_km
 from scrtdd_py._traveltime.bearings import bearings
 
 # L1 is Huber's loss with a bend this near zero, in standard deviations.
@@ -32,7 +33,7 @@ _L1_BEND = 0.05
 _L1_VARIANCE = 0.95 * np.pi / 2
 _LEAST_STATIONS = 3
 _LEAST_FREEDOM = 2
-_DEEPEST_KM, _MARGIN_KM = 800.0, 1e-6
+_DEEPEST_KM = 800.0
 # The level of the ellipsoids that are written out.
 _LEVEL = 0.9
 
@@ -84,9 +85,9 @@ class Geiger(Locator):
         return Arrivals(len(catalog), paths, stations, observed_s, 1 / np.sqrt(variance), partner)
 
     def _descent(self, arrivals: Arrivals, fixed_km: float | None) -> Descent:
-        settings, (top_km, bottom_km) = self.profile.geiger, self.travel_times.depth_range_km
-        ground_km = max(float(arrivals.stations.depth_km.min(initial=0.0)), top_km + _MARGIN_KM)
-        limits_km = ground_km, min(bottom_km - _MARGIN_KM, _DEEPEST_KM)
+        settings = self.profile.geiger
+        top_km, bottom_km = source_depths_km(self.travel_times, arrivals.stations)
+        limits_km = top_km, min(bottom_km, _DEEPEST_KM)
         if fixed_km is not None:
             limits_km = float(fixed_km), float(fixed_km)
         bend = {"L2": np.inf, "L1": _L1_BEND, "Huber": settings.huber_threshold}[settings.loss]
@@ -163,10 +164,7 @@ class Geiger(Locator):
         settings, count, event = self.profile.geiger, arrivals.count, arrivals.paths.source
         design, unknowns = np.where(used[:, None], found.design, 0), descent.unknowns
         design[:, 2] *= unknowns == 4
-        blocks = np.tile(DAMPING * np.eye(4), (count, 1, 1))
-        sums, partials = np.ones((len(design), 2)), np.ascontiguousarray(design[:, :4])
-        event_blocks(0, count, arrivals.start, partials, sums, blocks, np.zeros((count, 4)))
-
+        blocks = normal_blocks(design[:, :4], event, np.ones(len(design)), count) + DAMPING * np.eye(4)
         bend = np.inf if settings.loss == "L2" else settings.huber_threshold
         limit, size = bend * descent.spreads(np.arange(count), found.design)[event], np.abs(design[:, 4])
         data = sum_by(event, used, count)

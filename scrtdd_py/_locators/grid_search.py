@@ -5,7 +5,7 @@ import numpy as np
 from scrtdd_py._arrays import Floats
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
-from scrtdd_py._locators.station_pairs import PairProblem
+from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.trials import AT_THE_EDGE, Trials, batches
 
 

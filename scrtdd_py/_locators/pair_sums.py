@@ -5,7 +5,7 @@ import numpy as np
 from scrtdd_py._arrays import Floats, Ints
 from scrtdd_py._dd.blocks import invert_blocks
 from scrtdd_py._kernels import kernel
-from scrtdd_py._locators.station_pairs import Differences, Fit
+from scrtdd_py._locators.station_differences import Differences, Fit
 
 
 def normal_sums(data: Differences, fit: Fit) -> Floats:

@@ -11,8 +11,9 @@ from scrtdd_py._config.station_pairs import StationPairSettings
 from scrtdd_py._dd.blocks import apply_blocks, invert_blocks
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.ledger import NOT_CONVERGED
+from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.pair_sums import covariance_km2, normal_sums
-from scrtdd_py._locators.station_pairs import Differences, PairProblem
+from scrtdd_py._locators.station_differences import Differences
 
 _FIRST_DAMPING = 1e-3
 _LONGEST_STEP_KM = 20.0

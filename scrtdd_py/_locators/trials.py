@@ -7,9 +7,10 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config.searches import SearchSettings
-from scrtdd_py._kernels import kernel
+from scrtdd_py._locators.pair_problem import PairProblem
+from scrtdd_py._locators.pair_sums import normal_sums
 from scrtdd_py._locators.sampling.posterior import Misfit
-from scrtdd_py._locators.station_pairs import Differences, PairProblem
+from scrtdd_py._locators.station_differences import Differences
 from scrtdd_py._progress import report_progress
 
 AT_THE_EDGE = "at the edge of the search range"
@@ -46,7 +47,7 @@ class Trials:
     def misfit(self, offset_km: Floats) -> Misfit:
         """The squares are infinite where the model has no answer."""
         shape, data = offset_km.shape[:2], self._copies(offset_km.shape[1])
-        sums = _sums(data.start, data.weight, *data.fit(self.places(offset_km))).reshape(*shape, 4, 4)
+        sums = normal_sums(data, data.fit(self.places(offset_km))).reshape(*shape, 4, 4)
         squares = sums[..., 3, 3]
         return Misfit(np.where(np.isnan(squares), np.inf, squares), sums[..., 3, :3], sums[..., :3, :3])
 
@@ -71,16 +72,3 @@ def batches(
         if len(events):
             report_progress("Locating", events[0] / len(data))
             yield events, Trials(data.of_events(events), settings, problem.unknowns)
-
-
-@kernel
-def _sums(start: Ints, weight: Floats, residual_s: Floats, partials: Floats) -> Floats:
-    """Return, for each run of rows, the weighted products of the three derivatives and the residual."""
-    sums = np.zeros((len(start) - 1, 4, 4))
-    for point in range(len(start) - 1):
-        for row in range(start[point], start[point + 1]):
-            values = partials[row, 0], partials[row, 1], partials[row, 2], residual_s[row]
-            for first in range(4):
-                for second in range(4):
-                    sums[point, first, second] += weight[row] * values[first] * values[second]
-    return sums

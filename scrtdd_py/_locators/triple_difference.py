@@ -10,12 +10,14 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from scrtdd_py._arrays import Flags, Floats, Ints, sum_by
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import EARTH_RADIUS_KM, Places
+from scrtdd_py._dd.noise import SIGMA_PER_MAD
 from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.dbscan import core_distances, dbscan, nearest_points
 from scrtdd_py._locators.ledger import NOT_CONVERGED, TOO_FEW_NEIGHBOURS
+from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.pair_sums import covariance_km2, normal_sums
-from scrtdd_py._locators.station_pairs import Differences, PairProblem
+from scrtdd_py._locators.station_differences import Differences
 from scrtdd_py._locators.triples import Triples
 
 log = logging.getLogger(__name__)
@@ -28,7 +30,6 @@ _LONGEST_STEP_KM = 5.0
 _SETTLED_KM = 1.0
 # Three differences would fix a place, and leave nothing to check it by.
 _LEAST_SHARED_ROWS = 4
-_MAD_TO_SIGMA = 1.4826
 # Where Tukey's biweight falls to zero, in standard deviations.
 _CUTOFF = 6.0
 _LEAST_SPREAD_S = 0.001
@@ -146,7 +147,7 @@ class _Solve:
         """Return the triples with outliers weighted down, and the spread of the weighted residuals."""
         size, counted = np.abs(triples.of(self._fit.residual_s.copy())), triples.weight > 0
         least = _LEAST_SPREAD_S * np.sqrt(triples.weight[counted].mean())
-        spread = max(_MAD_TO_SIGMA * float(np.median(size[counted])), float(least))
+        spread = max(SIGMA_PER_MAD * float(np.median(size[counted])), float(least))
         # An event that is far off has large residuals throughout, which are no outliers.
         event, count = self._data.event, len(self._data)
         own = sum_by(event, triples.row_sums(size), count)
@@ -170,9 +171,8 @@ class _Solve:
             dtype=float,
         )
         misfit = triples.of(residual_s.copy())
-        solution = lsqr(system, misfit, damping, _LSQR_TOLERANCE, _LSQR_TOLERANCE, iter_lim=_LSQR_ITERATIONS)[
-            0
-        ]
+        tolerances = _LSQR_TOLERANCE, _LSQR_TOLERANCE
+        solution = lsqr(system, misfit, damping, *tolerances, iter_lim=_LSQR_ITERATIONS)[0]
         step: Floats = solution.reshape(-1, 3) * scale[:, None]
         return step
 

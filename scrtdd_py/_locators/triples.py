@@ -10,7 +10,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, offsets, sum_by
 from scrtdd_py._kernels import kernel
-from scrtdd_py._locators.station_pairs import Differences
+from scrtdd_py._locators.station_differences import Differences
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from scrtdd_py._api.inventories import database_inventory, load_inventory, with_inventory
+from scrtdd_py._api.inventories import database_inventory, is_web_inventory, load_inventory, with_inventory
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import is_url
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._config import Profile
 from scrtdd_py._errors import InputError, ScrtddError
-from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import Constraints, Locator
 from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.single_event import SingleEvent
@@ -101,8 +99,8 @@ class Profiles:
     def completed(self, catalog: Catalog, name: str) -> Catalog:
         """Place the stations as --ep does, but from an inventory that is read only now and then."""
         reader = self.pool.reader
-        if is_url(reader.inventory or "") and not is_database_url(reader.inventory):
-            return reader.completed(catalog, name)  # a station service is asked for these stations alone
+        if is_web_inventory(reader.inventory):
+            return reader.completed(catalog, name)
         is_named = reader.inventory is not None
         if is_named or (reader.database is not None and not catalog.stations.placed.any()):
             if time.monotonic() >= self._inventory_due_s:

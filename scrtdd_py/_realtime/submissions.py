@@ -68,10 +68,10 @@ def _unpacked(document: bytes) -> bytes:
 
 def _from_quakeml(root: Element) -> Element:
     """Convert each event's preferred origin, with its author, which a filter may ask for."""
-    from scrtdd_py._formats.obspy.reader import read_quakeml_document
+    from scrtdd_py._formats.obspy.reader import read_events_document
 
     stream = io.BytesIO()
-    write_scml(read_quakeml_document(etree.tostring(root), DOCUMENT_NAME), stream)
+    write_scml(read_events_document(etree.tostring(root), DOCUMENT_NAME), stream)
     converted = xml.read_tree(xml.Document(stream.getvalue(), DOCUMENT_NAME))
     originals = {origin.get("publicID"): origin for origin in root.iter("{*}origin")}
     prefix = converted.tag.removesuffix(schema.ROOT_TAG)

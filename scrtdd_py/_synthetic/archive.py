@@ -7,7 +7,7 @@ from pathlib import Path
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._synthetic.catalog import Synthetic
 from scrtdd_py._synthetic.files import refuse_other_data
-from scrtdd_py._synthetic.waveforms import RATE_HZ, SAMPLE_US, Record, Recording, channel_records
+from scrtdd_py._synthetic.waveforms import RATE_HZ, Record, Recording, as_trace, channel_records
 from scrtdd_py._text import FilePath
 
 _DAY = 86400 * RATE_HZ
@@ -15,22 +15,14 @@ _DAY = 86400 * RATE_HZ
 
 def write_archive(synthetic: Synthetic, folder: FilePath, recording: Recording | None = None) -> list[Path]:
     """Write a Steim2 file for each channel and day. No file that holds anything else is replaced."""
-    from obspy import Stream, Trace, UTCDateTime
+    from obspy import Stream
     from obspy.io.mseed.core import _write_mseed
 
     with OutputFolder(folder) as output:
         for codes, records in channel_records(synthetic, recording or Recording()):
-            header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
             for day, parts in _by_day(records).items():
                 name = _file_name(codes, date(1970, 1, 1) + timedelta(day))
-                traces = [
-                    Trace(
-                        counts,
-                        header
-                        | {"starttime": UTCDateTime(ns=start * SAMPLE_US * 1000), "sampling_rate": RATE_HZ},
-                    )
-                    for start, counts in parts
-                ]
+                traces = [as_trace(codes, part) for part in parts]
                 _write_mseed(Stream(traces), str(path := output.path(name)), encoding="STEIM2", reclen=512)
                 refuse_other_data(output.folder / name, path)
     return output.written

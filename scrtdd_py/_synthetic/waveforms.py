@@ -67,15 +67,18 @@ def channel_records(
 
 def synthetic_stream(synthetic: Synthetic, recording: Recording | None = None) -> Any:
     """Return the records as an ObsPy Stream."""
-    from obspy import Stream, Trace, UTCDateTime
+    from obspy import Stream
 
-    traces = []
-    for codes, records in channel_records(synthetic, recording or Recording()):
-        header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
-        for start, counts in records:
-            timing = {"starttime": UTCDateTime(ns=start * SAMPLE_US * 1000), "sampling_rate": RATE_HZ}
-            traces.append(Trace(counts, header | timing))
-    return Stream(traces)
+    channels = channel_records(synthetic, recording or Recording())
+    return Stream([as_trace(codes, record) for codes, records in channels for record in records])
+
+
+def as_trace(codes: tuple[str, ...], record: Record) -> Any:
+    from obspy import Trace, UTCDateTime
+
+    header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
+    timing = {"starttime": UTCDateTime(ns=record.start * SAMPLE_US * 1000), "sampling_rate": RATE_HZ}
+    return Trace(record.counts, header | timing)
 
 
 def _ground_motions(

@@ -8,6 +8,9 @@ import numpy as np
 from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._catalog.geometry import Places
 
+# Keeps rounding from putting a source outside the model.
+_MARGIN_KM = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
@@ -39,6 +42,13 @@ class TravelTimes(Protocol):
 
         The shape is (paths, 4). A row is NaN where the model has no answer.
         """
+
+
+def source_depths_km(travel_times: TravelTimes, stations: Places) -> tuple[float, float]:
+    """Return where a source may be: from sea level, or the highest station, to the model's bottom."""
+    top_km, bottom_km = travel_times.depth_range_km
+    ground_km = float(np.fmin.reduce(stations.depth_km, initial=0.0))
+    return max(ground_km, top_km + _MARGIN_KM), bottom_km - _MARGIN_KM
 
 
 def wave_numbers(phases: tuple[str, ...]) -> Ints:

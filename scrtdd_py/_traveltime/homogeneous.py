@@ -1,6 +1,7 @@
 """Straight rays at one speed per wave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,12 +23,15 @@ class Homogeneous:
     name: str = "homogeneous"
 
     def trace(self, sources: Places, receivers: Places, paths: Paths) -> Floats:
-        half_space = Layers(np.zeros(1), np.array([self.vp_km_s]), np.array([self.vs_km_s]))
-        rows = half_space.trace(sources, receivers, paths)
+        rows = self._half_space.trace(sources, receivers, paths)
         outside = ~self._holds(sources)
         if outside.any():
             rows[outside[paths.source]] = np.nan
         return rows
+
+    @cached_property
+    def _half_space(self) -> Layers:
+        return Layers(np.zeros(1), np.array([self.vp_km_s]), np.array([self.vs_km_s]))
 
     def _holds(self, sources: Places) -> Flags:
         shallowest, deepest = self.depth_range_km

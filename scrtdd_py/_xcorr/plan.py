@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, Texts, Times, add_seconds
+from scrtdd_py._arrays import Floats, Ints, Texts, Times, add_seconds, seconds
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config.correlation import PhaseCorrelation
@@ -20,7 +20,7 @@ def wanted_windows(
 ) -> Wanted:
     """Return the windows around these arrivals, with room for the largest lag on both sides."""
     stations = catalog.stations.take(station)
-    start_s, end_s = extent_s(settings, (arrival - catalog.events.time[event]) / np.timedelta64(1, "s"))
+    start_s, end_s = extent_s(settings, seconds(arrival - catalog.events.time[event]))
     east, north, _ = Places.of_stations(stations).offset_to(Places.of_events(catalog.events).take(event)).T
     return Wanted(
         network=stations.network,

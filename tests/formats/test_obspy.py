@@ -258,3 +258,20 @@ def test_a_silent_server_times_out(monkeypatch):
         pytest.raises(InputError, match="timed out"),
     ):
         fetch_inventory(f"http://127.0.0.1:{idle.server_port}/")
+
+
+def test_an_event_with_no_origin_keeps_its_picks_and_gets_only_the_new_origin():
+    located = small_catalog()
+    blank = replace(located.events, time=["NaT", "NaT"], latitude=np.nan, longitude=np.nan, depth_km=np.nan)
+    start = replace(located, events=blank)
+    assert [(len(e.picks), e.origins) for e in start.to_obspy()] == [(2, []), (1, [])]
+    origins = {name: getattr(located.events, name) for name in ("time", "latitude", "longitude", "depth_km")}
+    found, lost = Relocation.of(start, EventOutcomes(relocated=[True, False]), **origins).to_obspy()
+    assert ([origin.depth for origin in found.origins], lost.origins) == ([5250], [])
+    assert found.preferred_origin() is found.origins[0]
+
+
+def test_longitudes_of_origins_are_written_within_180_degrees():
+    catalog = small_catalog()
+    catalog = replace(catalog, events=replace(catalog.events, longitude=[190, -170]))
+    assert [event.origins[0].longitude for event in to_obspy(catalog)] == [-170, -170]

@@ -15,8 +15,8 @@ from scrtdd_py._catalog import Catalog, Picks, StationPairs
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._locators.dbscan import dbscan
+from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.regions import joined, unmoved
-from scrtdd_py._locators.station_pairs import PairProblem
 from scrtdd_py._locators.triples import Triples
 from scrtdd_py._synthetic.catalog import Errors, synthesize
 from scrtdd_py._traveltime import Paths

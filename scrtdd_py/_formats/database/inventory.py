@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, case, func, select
 
 from scrtdd_py._catalog import Stations
+from scrtdd_py._catalog.inventory import ANY_LOCATION
 from scrtdd_py._catalog.orientations import Orientation, Orientations
 from scrtdd_py._formats.database.address import Address
 from scrtdd_py._formats.database.schema import Table, columns_of, times
@@ -13,15 +14,18 @@ from scrtdd_py._formats.database.schema import Table, columns_of, times
 
 def read_inventory(connection: Connection, address: Address) -> Stations:
     network, station, sensor = (Table(name, address) for name in ("Network", "Station", "SensorLocation"))
+    # A station that lists no sensors stands for all of them.
+    is_bare = sensor.oid.is_(None)
+    epochs = ((*part.time("start"), *part.time("end")) for part in (station, sensor))
     query = (
         select(
-            *(part.text("code") for part in (network, station, sensor)),
+            network.text("code"),
+            station.text("code"),
+            case((is_bare, ANY_LOCATION), else_=sensor.text("code")),
             *(func.coalesce(sensor[name], station[name]) for name in ("latitude", "longitude", "elevation")),
-            *sensor.time("start"),
-            *sensor.time("end"),
+            *(case((is_bare, whole), else_=own) for whole, own in zip(*epochs, strict=True)),
         )
         .join_from(station.rows, network.rows, network.oid == station.parent)
-        # A station that lists no sensors stands for one with an empty location code.
         .outerjoin(sensor.rows, sensor.parent == station.oid)
         .order_by(station.oid, sensor.oid)
     )

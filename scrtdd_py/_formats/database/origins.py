@@ -73,7 +73,7 @@ def read_origins(connection: Connection, address: Address, origin_ids: Iterable[
 
 def _find_origins(connection: Connection, address: Address, ids: Sequence[str]) -> dict[str, _Origin]:
     query, found = _origin_query(address), dict[str, _Origin]()
-    for chunk in _chunks(ids):
+    for chunk in in_chunks(ids):
         for row in connection.execute(query, {"ids": chunk}).all():
             found.setdefault(row[0], _Origin(*row))
     return found
@@ -128,7 +128,7 @@ def _read_picks(
     parts, missing = [], []
     codes: list[Codes] = []
     distinct: dict[Codes, Codes] = {}
-    for chunk in _chunks(list(number)):
+    for chunk in in_chunks(list(number)):
         rows = connection.execute(query, {"oids": chunk}).all()
         missing += [row[2] for row in rows if row[3] is None]
         columns = columns_of([row for row in rows if row[3] is not None], 16)
@@ -177,7 +177,7 @@ def _arrival_query(address: Address) -> Executable:
     )
 
 
-def _chunks(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
+def in_chunks(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
     return (items[start : start + CHUNK_IDS] for start in range(0, len(items), CHUNK_IDS))
 
 

@@ -36,25 +36,26 @@ class Database:
 
     def read_origins(self, origin_ids: Iterable[str]) -> Catalog:
         """Return these origins in this order, as events "1" to "n". The stations have no coordinates."""
-        with self._connection() as connection:
+        with self.connection() as connection:
             return read_origins(connection, self._address, origin_ids)
 
     def read_inventory(self) -> Stations:
         """Return one row for each epoch of each sensor location."""
-        with self._connection() as connection:
+        with self.connection() as connection:
             return read_inventory(connection, self._address)
 
     def read_orientations(self) -> Orientations:
-        with self._connection() as connection:
+        with self.connection() as connection:
             return read_orientations(connection, self._address)
 
     def list_origins(self, wanted: OriginFilter) -> list[ListedOrigin]:
         """Return one origin of each event that passes the filter, in order of time."""
-        with self._connection() as connection:
+        with self.connection() as connection:
             return list_origins(connection, self._address, wanted)
 
     @contextmanager
-    def _connection(self) -> Iterator[Connection]:
+    def connection(self) -> Iterator[Connection]:
+        """Lend a connection. A driver's error, now or in its use, becomes an InputError."""
         try:
             with self._engine.connect() as connection:
                 yield connection

@@ -34,7 +34,7 @@ _ATTRIBUTES = {
         "evaluationMode"
     ),
     "Network": "code",
-    "Station": "code latitude longitude elevation",
+    "Station": "code start start_ms end end_ms latitude longitude elevation",
     "SensorLocation": "code start start_ms end end_ms latitude longitude elevation",
     "Stream": "code start start_ms end end_ms azimuth dip",
 }

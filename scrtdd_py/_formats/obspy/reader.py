@@ -13,6 +13,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Texts, Times
 from scrtdd_py._catalog import Catalog, Events, Picks
+from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._catalog.inventory import unplaced_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.arrivals import pick_use
@@ -37,18 +38,16 @@ def read_with_obspy(path: FilePath) -> Catalog:
     data = read_checked(path) if is_xml else read_text(path).encode("ascii", "replace")
     if not data.strip():
         raise InputError("the file is empty", file=path, remedy=_FORMATS)
-    catalog = _convert(_read_events(data, path), path)
-    if not len(catalog):
-        cause = "there is no event with a hypocentre in it"
-        raise InputError(cause, file=path, remedy="Check the export that wrote it")
+    catalog = read_events_document(data, path)
     return catalog if is_xml else _without_random_ids(catalog)
 
 
-def read_quakeml_document(checked: bytes, name: str) -> Catalog:
-    """Read QuakeML that is in memory and has passed `read_checked`."""
-    catalog = _convert(_read_events(checked, name), name)
+def read_events_document(data: bytes, name: FilePath) -> Catalog:
+    """Read a file that is in memory. If it is XML, it has passed the guards of `xml`."""
+    catalog = _convert(_read_events(data, name), name)
     if not len(catalog):
-        raise InputError("there is no event with a hypocentre in it", file=name)
+        cause = "there is no event with a hypocentre in it"
+        raise InputError(cause, file=name, remedy="Check the export that wrote it")
     return catalog
 
 
@@ -65,7 +64,7 @@ def times_of(instants: list[Any]) -> Times:
     """Return ObsPy's times as a column, with NaT for None."""
     missing = np.iinfo(np.int64).min
     microseconds = [missing if time is None else (time.ns + 500) // 1000 for time in instants]
-    return np.array(microseconds, np.int64).view("datetime64[us]")
+    return np.array(microseconds, np.int64).view(TIME)
 
 
 def _read_events(data: bytes, path: FilePath) -> Any:

@@ -11,6 +11,7 @@ from scrtdd_py._catalog import Stations
 from scrtdd_py._catalog.inventory import ANY_LOCATION
 from scrtdd_py._catalog.orientations import Orientation, Orientations
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.longitudes import within_180
 from scrtdd_py._formats.obspy.quiet import quietly, unreadable
 from scrtdd_py._formats.obspy.reader import times_of
 from scrtdd_py._formats.obspy.writer import instant, write_xml
@@ -94,9 +95,7 @@ def write_stationxml(stations: Stations, stream: BinaryIO) -> None:
         sites: dict[tuple[str, str], Any] = {}
         for row in np.flatnonzero(stations.placed):
             network, code, location = stations.network[row], stations.code[row], stations.location[row]
-            longitude = stations.longitude[row]
-            longitude -= 360 * np.sign(longitude) * (abs(longitude) > 180)
-            place = stations.latitude[row], longitude, stations.elevation_m[row]
+            place = stations.latitude[row], within_180(stations.longitude[row]), stations.elevation_m[row]
             epoch = {
                 "start_date": instant(stations.start_time[row]),
                 "end_date": instant(stations.end_time[row]),

@@ -12,6 +12,7 @@ from scrtdd_py._catalog.geometry import KM_PER_DEGREE
 from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.arrivals import origin_quality, passed_over, pick_paths
 from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, ellipsoids_of
+from scrtdd_py._formats.longitudes import within_180
 from scrtdd_py._formats.obspy.identifiers import own_id, quakeml_id
 from scrtdd_py._formats.obspy.quiet import quietly
 
@@ -32,7 +33,10 @@ _QUALITY = {
 
 
 def to_obspy(source: Catalog | Relocation) -> Any:
-    """Return an ObsPy `Catalog`. A relocated event has its starting origin, and the new one as preferred."""
+    """Return an ObsPy `Catalog`. A relocated event has its starting origin, and the new one as preferred.
+
+    An event that came with no origin has its picks, and no starting origin.
+    """
     with quietly("the ObsPy catalog"):
         builder = _Builder(source)
         events = [builder.event(row) for row in range(len(builder.start))]
@@ -106,7 +110,7 @@ class _Origins:
             resource_id=name,
             time=instant(events.time[row]),
             latitude=float(events.latitude[row]),
-            longitude=float(events.longitude[row]),
+            longitude=within_180(float(events.longitude[row])),
             depth=round(1000 * float(events.depth_km[row]), 6),
             arrivals=arrivals,
             quality=self._qml.OriginQuality(standard_error=_known(self._rms_s[row]), **quality),
@@ -119,7 +123,7 @@ class _Builder:
 
         self.qml: Any = event
         self.start = source.start if isinstance(source, Relocation) else source
-        self._starting = _Origins(self.start, event)
+        self._starting, self._has_start = _Origins(self.start, event), self.start.events.located
         self._relocated = (source, _Origins(source, event)) if isinstance(source, Relocation) else None
         if isinstance(source, Relocation):
             self._ellipsoids, self._passed_over = ellipsoids_of(source.events), passed_over(source)
@@ -129,13 +133,10 @@ class _Builder:
         events = self.start.events
         name = events.id[row]
         picks = [self._pick(number) for number in range(*self.start.pick_start[row : row + 2])]
-        origin = self._starting.origin(row, quakeml_id(events.origin_id[row], "origin", name), picks)
-        if events.evaluation_mode[row] in ("manual", "automatic"):
-            origin.evaluation_mode = events.evaluation_mode[row]
         event = self.qml.Event(
             resource_id=quakeml_id(events.event_id[row], "event", name),
             picks=picks,
-            origins=[origin],
+            origins=[self._starting_origin(row, picks)] if self._has_start[row] else [],
             comments=[self._note("catalogId", name, "ID in the catalog")],
         )
         try:
@@ -149,9 +150,19 @@ class _Builder:
             event.preferred_magnitude_id = magnitude.resource_id.id
         if self._relocated:
             self._add_outcome(event, row, *self._relocated)
-        event.preferred_origin_id = event.origins[-1].resource_id.id
+        if event.origins:
+            event.preferred_origin_id = event.origins[-1].resource_id.id
         event.scope_resource_ids()
         return event
+
+    def _starting_origin(self, row: int, picks: list[Any]) -> Any:
+        events = self.start.events
+        origin = self._starting.origin(
+            row, quakeml_id(events.origin_id[row], "origin", events.id[row]), picks
+        )
+        if events.evaluation_mode[row] in ("manual", "automatic"):
+            origin.evaluation_mode = events.evaluation_mode[row]
+        return origin
 
     def _add_outcome(self, event: Any, row: int, relocation: Relocation, origins: _Origins) -> None:
         if not relocation.events.relocated[row]:
@@ -161,9 +172,11 @@ class _Builder:
         origin = origins.origin(row, f"smi:local/Origin/{self._now:%Y%m%d%H%M%S.%f}.{row + 1}", event.picks)
         origin.evaluation_mode = "automatic"
         origin.creation_info = self.qml.CreationInfo(author="scrtdd-py", creation_time=self._now)
-        source = event.origins[0].resource_id.id
-        comment_id = own_id("sourceOrigin", self.start.events.id[row])
-        origin.comments.append(self.qml.Comment(text=source, resource_id=comment_id))
+        if event.origins:
+            comment_id = own_id("sourceOrigin", self.start.events.id[row])
+            origin.comments.append(
+                self.qml.Comment(text=event.origins[0].resource_id.id, resource_id=comment_id)
+            )
         self._label(origin, relocation.events, row)
         for number, arrival in enumerate(origin.arrivals, self.start.pick_start[row]):
             if self._passed_over[number]:

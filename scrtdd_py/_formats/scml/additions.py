@@ -1,7 +1,6 @@
 """New origins for a document that is already there, in that document's own schema."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 import numpy as np
 from lxml import etree
@@ -11,9 +10,7 @@ from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.origins import Origins
 from scrtdd_py._formats.scml.public_ids import addition_ids
 from scrtdd_py._formats.scml.writer import check_texts
-from scrtdd_py._formats.xml import Element, split_tag
-
-_DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
+from scrtdd_py._formats.xml import XML_DECLARATION, Element, split_tag
 
 
 def with_new_origins(
@@ -60,7 +57,7 @@ def _new_origins(
     """Yield each new origin, after the ID of its source."""
     check_texts(relocation, agency_id, author)
     start, moved = relocation.start, relocation.events.relocated
-    now = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "us")
+    now = markup.now()
     ids = addition_ids(start, now)
     origins = Origins(relocation, ids, markup.creation_info(agency_id, author, now))
     namespace = markup.escape(split_tag(root.tag)[0])
@@ -96,4 +93,5 @@ def _parsed(checked: bytes) -> Element:
 
 
 def _spelt(root: Element) -> bytes:
-    return _DECLARATION + etree.tostring(root.getroottree(), encoding="utf-8", xml_declaration=False) + b"\n"
+    body = etree.tostring(root.getroottree(), encoding="utf-8", xml_declaration=False)
+    return XML_DECLARATION.encode() + body + b"\n"

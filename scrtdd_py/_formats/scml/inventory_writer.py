@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from scrtdd_py._catalog import Catalog, Stations
+from scrtdd_py._formats.longitudes import within_180
 from scrtdd_py._formats.scml import markup, schema
 
 _OPEN_START = f"<start>{schema.OPEN_START}.0000Z</start>"
@@ -54,7 +55,7 @@ def inventory_xml(catalog: Catalog, token: str) -> Iterator[str]:
 def _place(stations: Stations, row: int) -> str:
     return (
         markup.number("latitude", stations.latitude[row])
-        + markup.number("longitude", markup.longitude(stations.longitude[row]))
+        + markup.number("longitude", within_180(stations.longitude[row]))
         + markup.number("elevation", stations.elevation_m[row])
     )
 

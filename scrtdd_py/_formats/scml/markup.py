@@ -1,17 +1,16 @@
 """Values as XML text. Every function returns text that is ready to be written."""
 
 import re
+from datetime import UTC, datetime
 
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Texts, Times
 from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.scml import schema
+from scrtdd_py._formats.xml import XML_DECLARATION
 
-DOCUMENT_START = (
-    '<?xml version="1.0" encoding="UTF-8"?>\n'
-    f'<{schema.ROOT_TAG} xmlns="{schema.WRITTEN_NAMESPACE}" version="{schema.WRITTEN_VERSION}">\n'
-)
+DOCUMENT_START = f'{XML_DECLARATION}<{schema.ROOT_TAG} xmlns="{schema.WRITTEN_NAMESPACE}" version="{schema.WRITTEN_VERSION}">\n'
 DOCUMENT_END = f"</{schema.ROOT_TAG}>\n"
 
 # A parser would turn a bare tab or line end into a space or a line feed.
@@ -43,11 +42,6 @@ def times(values: Times) -> list[str]:
     return [f"{text}Z" for text in np.datetime_as_string(values, "us").tolist()]
 
 
-def longitude(degrees: float) -> float:
-    """Return it within ±180°, as SeisComP and QuakeML want it."""
-    return degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180
-
-
 def text(tag: str, value: str) -> str:
     """Return an element, or nothing for an empty text."""
     return f"<{tag}>{escape(value)}</{tag}>" if value else ""
@@ -71,6 +65,10 @@ def quantity(tag: str, value: str | float, errors: str = "") -> str:
 
 def comment(comment_id: str, value: str) -> str:
     return f"<comment><text>{escape(value)}</text>{text('id', comment_id)}</comment>"
+
+
+def now() -> np.datetime64:
+    return np.datetime64(datetime.now(UTC).replace(tzinfo=None), "us")
 
 
 def creation_info(agency_id: str, author: str, time: np.datetime64) -> str:

@@ -9,6 +9,7 @@ from scrtdd_py._arrays import Flags, Texts
 from scrtdd_py._catalog import Catalog, EventOutcomes, Relocation
 from scrtdd_py._formats.arrivals import origin_quality, passed_over, pick_paths
 from scrtdd_py._formats.ellipsoids import ONE_SIGMA_PERCENT, REGION_PERCENT, Ellipsoids, ellipsoids_of
+from scrtdd_py._formats.longitudes import within_180
 from scrtdd_py._formats.scml import markup, schema
 from scrtdd_py._formats.scml.public_ids import PublicIds
 
@@ -104,7 +105,7 @@ class Origins:
             f'<{tag} publicID="{markup.escape(self._ids.origin[row])}">'
             + markup.quantity("time", self._times[row], time_errors)
             + markup.quantity("latitude", events.latitude[row], north_errors)
-            + markup.quantity("longitude", markup.longitude(events.longitude[row]), east_errors)
+            + markup.quantity("longitude", within_180(events.longitude[row]), east_errors)
             + markup.quantity("depth", events.depth_km[row], depth_errors)
             + f"{details}{comments}\n{self._arrivals_xml(row)}{self._magnitude_xml(row)}</{tag}>\n"
         )

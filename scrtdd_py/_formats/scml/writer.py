@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from typing import BinaryIO
 
 import numpy as np
@@ -61,7 +60,7 @@ def _document(result: Catalog | Relocation, agency_id: str, author: str) -> Iter
         start, moved = result.start, result.events.relocated
     else:
         start, moved = result, np.zeros(len(result), bool)
-    now = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "us")
+    now = markup.now()
     ids, creation_info = public_ids(start, moved, now), markup.creation_info(agency_id, author, now)
     origins = Origins(result, ids, creation_info)
 

@@ -1,16 +1,14 @@
 """Origins and picks that the bus did not bring, from the database, as the bus would have brought them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 from lxml import etree
 from sqlalchemy import Connection, select
-from sqlalchemy.exc import DBAPIError
 
+from scrtdd_py._formats.database import Database
 from scrtdd_py._formats.database.address import parse_address
-from scrtdd_py._formats.database.connecting import explain, read_only_engine
-from scrtdd_py._formats.database.origins import CHUNK_IDS
+from scrtdd_py._formats.database.origins import in_chunks
 from scrtdd_py._formats.database.schema import Expression, Table, times
 from scrtdd_py._formats.xml import Element
 from scrtdd_py._text import FilePath
@@ -30,13 +28,13 @@ class Lookup:
     """Each call connects anew, and raises `InputError` if the database cannot be read."""
 
     def __init__(self, url: FilePath) -> None:
-        self._address = parse_address(url)
+        self._url, self._address = url, parse_address(url)
 
     def origin(self, origin_id: str) -> Element | None:
         """Return the origin with its arrivals."""
         arrival = Table("Arrival", self._address)
         query = select(*(arrival[name] for name in _ARRIVAL.split())).order_by(arrival.oid)
-        with self._connection() as connection:
+        with Database(self._url) as database, database.connection() as connection:
             for oid, origin in self._timed_objects(connection, "Origin", _ORIGIN, [origin_id]):
                 for row in connection.execute(query.where(arrival.parent == oid)):
                     _fill(etree.SubElement(origin, "arrival"), dict(zip(_ARRIVAL.split(), row, strict=True)))
@@ -45,7 +43,7 @@ class Lookup:
 
     def picks(self, pick_ids: Sequence[str]) -> list[Element]:
         """Return those that are there."""
-        with self._connection() as connection:
+        with Database(self._url) as database, database.connection() as connection:
             return [pick for _, pick in self._timed_objects(connection, "Pick", _PICK, pick_ids)]
 
     def _timed_objects(
@@ -56,8 +54,7 @@ class Lookup:
         query = select(*columns, *(table[name] for name in attributes.split())).join_from(
             public.rows, table.rows, table.oid == public.oid
         )
-        for start in range(0, len(ids), CHUNK_IDS):
-            chunk = ids[start : start + CHUNK_IDS]
+        for chunk in in_chunks(ids):
             rows = connection.execute(query.where(public["publicID"].in_(chunk))).all()
             for public_id, oid, seconds, microseconds, *values in rows:
                 if public_id in chunk:  # MySQL may ignore case
@@ -65,17 +62,6 @@ class Lookup:
                     _fill(element, {"time_value": f"{times([seconds], [microseconds])[0]}Z"})
                     _fill(element, dict(zip(attributes.split(), values, strict=True)))
                     yield oid, element
-
-    @contextmanager
-    def _connection(self) -> Iterator[Connection]:
-        engine = read_only_engine(self._address)
-        try:
-            with engine.connect() as connection:
-                yield connection
-        except DBAPIError as error:
-            raise explain(error.orig or error, self._address) from None
-        finally:
-            engine.dispose()
 
 
 def _fill(element: Element, values: Mapping[str, Any]) -> None:

@@ -53,7 +53,7 @@ def spelt(parts: Iterable[Element], schema: tuple[int, int] = NEWEST_SCHEMA) -> 
     site = "gfz.de/ns/seiscomp-schema" if schema >= (0, 14) else "gfz-potsdam.de/ns/seiscomp3-schema"
     start = f'<seiscomp xmlns="http://geofon.{site}/{version}" version="{version}">'
     inside = "".join(etree.tostring(part, encoding="unicode") for part in parts)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{start}{inside}</seiscomp>\n'.encode()
+    return f"{xml.XML_DECLARATION}{start}{inside}</seiscomp>\n".encode()
 
 
 def _parts(document: bytes, container: str) -> Iterator[Element]:

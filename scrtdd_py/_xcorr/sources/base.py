@@ -1,6 +1,5 @@
 """What a source of raw waveforms is asked, and what it answers."""
 
-import math
 import re
 import time
 from abc import ABC, abstractmethod
@@ -119,16 +118,13 @@ class Source(ABC):
     # What tells this source from others, in messages and in the cache. It holds no password.
     name: str
 
-    def read(self, requests: Requests, budget_s: float | None = None) -> Raw:
-        """Return the windows. Ask for many at once: memory grows only with their total length.
-
-        With a budget the call returns within it, and waits that long for data that is still to arrive.
-        """
-        return self.read_until(requests, math.inf if budget_s is None else time.monotonic() + budget_s)
-
     def prefetch(self, requests: Requests) -> None:  # noqa: B027
         """Announce windows that will be read, so that a cache can fetch them in bulk."""
 
     @abstractmethod
     def read_until(self, requests: Requests, deadline: float) -> Raw:
-        """Return the windows by a deadline on the clock of `time.monotonic`, which may be infinite."""
+        """Return the windows by a deadline on the clock of `time.monotonic`, which may be infinite.
+
+        Until a finite one, it waits for data that is still to arrive. Ask for many windows at once: memory
+        grows only with their total length.
+        """

@@ -98,13 +98,12 @@ class CachedSource(Source):
         samples = []
         starts_us, ends_us = requests.start.view(np.int64).tolist(), requests.end.view(np.int64).tolist()
         with self._connection(deadline) as connection:
+            if connection is None:
+                return found, []
             for codes, rows in requests.by_codes().items():
-                for row in rows.tolist() if connection else ():
+                for row in rows.tolist():
                     times = (starts_us[row] - _LONGEST_WINDOW_US, starts_us[row], ends_us[row], time.time())
-                    entry = (
-                        connection
-                        and connection.execute(_LOOKUP, (self.name, ".".join(codes), *times)).fetchone()
-                    )
+                    entry = connection.execute(_LOOKUP, (self.name, ".".join(codes), *times)).fetchone()
                     if entry and _checksum(*entry[:3]) == entry[3]:
                         found[row] = True
                         segments += [[row, *segment] for segment in json.loads(entry[0])]

@@ -11,6 +11,7 @@ from urllib.error import HTTPError, URLError
 import numpy as np
 
 from scrtdd_py._arrays import Ints
+from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._xcorr.sources.base import Codes, Raw, Requests, Status, is_plain
 from scrtdd_py._xcorr.sources.joining import Pieces, finished
 from scrtdd_py._xcorr.sources.miniseed import Records
@@ -149,8 +150,7 @@ def _lines(requests: Requests) -> list[_Line]:
         if is_plain(codes) and codes[0]:
             from_us, to_us, first = requests.spans(rows, 2 * _PADDING_US)
             starts, ends = (
-                np.datetime_as_string(t.astype("datetime64[us]"))
-                for t in (from_us - _PADDING_US, to_us + _PADDING_US)
+                np.datetime_as_string(t.astype(TIME)) for t in (from_us - _PADDING_US, to_us + _PADDING_US)
             )
             stream = " ".join(code or "--" for code in codes)
             for start, end, members in zip(starts, ends, np.split(rows, first[1:]), strict=True):

@@ -14,7 +14,6 @@ from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Status, has_w
 # Pieces of waveform, and the samples that they point into.
 Pieces = tuple[Segments, Floats]
 
-NO_SEGMENTS = Segments(request=[], channel=[], start=[], rate_hz=[], first=[], count=[])  # type: ignore[arg-type]
 # Times are rounded to this, so a sample so close to a window's edge lies on it.
 _ROUNDING_US = 1
 
@@ -31,7 +30,7 @@ def joined(requests: Requests, status: Ints, parts: Sequence[Pieces]) -> Raw:
     """
     parts = [part for part in parts if len(part[0])]
     if not parts:
-        return Raw(status=status, segments=NO_SEGMENTS, samples=np.zeros(0))
+        return Raw(status=status, segments=Segments.empty(), samples=np.zeros(0))
     pieces, samples = parts[0]
     if len(parts) > 1:
         shifts = offsets(np.array([len(values) for _, values in parts]))[:-1]

@@ -7,6 +7,8 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from scrtdd_py._arrays import seconds
+from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._xcorr.sources import records
 from scrtdd_py._xcorr.sources.base import Raw, Requests, Segments, Source, Status, now
 from scrtdd_py._xcorr.sources.joining import coverage, finished, joined, pieces_of
@@ -23,7 +25,7 @@ def load_kernels() -> None:
     nothing, zero = np.zeros(0, np.uint8), np.zeros(1, np.int64)
     records.read_records(-1, 0, 0, nothing, np.zeros((0, 4), np.int64))
     records.decode(nothing, records.list_records(nothing)[0], zero, np.zeros(0), zero)
-    code, instant = np.array([""], object), zero.view("datetime64[us]")
+    code, instant = np.array([""], object), zero.view(TIME)
     requests = Requests(network=code, station=code, location=code, channel=code, start=instant, end=instant)
     piece = Segments(request=zero, channel=code, start=instant, rate_hz=np.ones(1), first=zero, count=zero)
     joined(requests, zero, [(piece, np.zeros(0))])
@@ -54,7 +56,7 @@ class WaitingSource(Source):
             awaited &= asked.end > now() - _LONGEST_DELAY
             status[rows] = np.where(awaited, Status.LATE, raw.status)
             left_s = soft_deadline - time.monotonic()
-            rows = rows[awaited & ((asked.end - now()) / np.timedelta64(1, "s") < left_s)]
+            rows = rows[awaited & (seconds(asked.end - now()) < left_s)]
             if left_s < _FIRST_PAUSE_S or not len(rows):
                 break
             time.sleep(min(pause_s, left_s - _FIRST_PAUSE_S / 2))

@@ -45,6 +45,7 @@ def odd(request, shared, tmp_path_factory):
     add("SensorLocation", parent=station, **place, end="2001-01-01 00:00:00", end_ms=7)
     place = {"code": "00", "latitude": None, "longitude": None, "elevation": None}
     add("SensorLocation", parent=station, **place, start="2001-01-01 00:00:00", start_ms=7)
+    add("Station", parent=network, code="BARE", latitude=7.0, end="2030-01-01 00:00:00", end_ms=0)
     yield from _provide(request.param, shared, rows, tmp_path_factory)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from scrtdd_py._catalog import Catalog, Events, Picks, Stations
 from scrtdd_py._catalog.inventory import place_stations
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import Database, origins
@@ -122,7 +123,7 @@ def test_nothing_to_read_is_an_error(odd, ids, message):
 
 def test_the_inventory_has_a_row_for_each_epoch(odd):
     with Database(odd.url) as database:
-        stations = database.read_inventory()
+        stations = database.read_inventory().take(slice(2))
     assert list(stations.label) == ["XX.STA.00"] * 2
     assert np.c_[stations.latitude, stations.longitude, stations.elevation_m].tolist() == [
         [4, 5, -6],
@@ -132,11 +133,20 @@ def test_the_inventory_has_a_row_for_each_epoch(odd):
     assert np.isnat(stations.end_time[1])
 
 
+def test_a_station_without_sensors_serves_any_location_code_during_its_epoch(odd):
+    events = Events(id=["1"], time=["2029"], latitude=[0], longitude=[0], depth_km=[0])
+    picks = Picks(event=[0, 0], station=[0, 0], time=["2029", "2031"], phase=["P", "S"])
+    catalog = Catalog(events, picks, Stations(network=["XX"], code=["BARE"], location=["10"]))
+    with Database(odd.url) as database:
+        placed = place_stations(catalog, database.read_inventory())
+    np.testing.assert_array_equal(placed.stations.latitude[placed.picks.station], [7, np.nan])
+
+
 def test_the_connection_cannot_write(odd):
     with (
         Database(odd.url) as database,
         pytest.raises(InputError, match=r"(?i)read.?only"),
-        database._connection() as connection,
+        database.connection() as connection,
     ):
         connection.exec_driver_sql("DELETE FROM Pick")
 
@@ -158,7 +168,7 @@ def test_a_lost_connection_is_made_again(odd):
         "postgresql": ("SELECT pg_backend_pid()", "SELECT pg_terminate_backend({}, 5000)"),
     }[odd.dialect]
     with Database(odd.url) as database:
-        with database._connection() as connection:
+        with database.connection() as connection:
             own = connection.exec_driver_sql(ask).scalar()
         odd.run(end.format(own))
-        assert len(database.read_inventory()) == 2
+        assert len(database.read_inventory()) == 3

@@ -1,6 +1,8 @@
 """A signal whose every sample tells its own time, and ways to store it."""
 
 import io
+import math
+import time
 
 import numpy as np
 import obspy
@@ -63,3 +65,7 @@ def runs(raw, zero=MIDNIGHT):
         assert np.array_equal(raw.samples[table.first[row] :][:count], signal(first, first + count))
         found.append((table.request[row], table.channel[row], first / RATE_HZ, (first + count - 1) / RATE_HZ))
     return found
+
+
+def read(source, requests, budget_s=math.inf):
+    return source.read_until(requests, time.monotonic() + budget_s)

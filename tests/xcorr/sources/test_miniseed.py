@@ -10,7 +10,7 @@ from scrtdd_py._xcorr.sources.base import Requests
 from scrtdd_py._xcorr.sources.joining import joined
 from scrtdd_py._xcorr.sources.miniseed import Records
 from scrtdd_py._xcorr.sources.opening import open_source
-from tests.xcorr.sources.recordings import miniseed, trace, windows
+from tests.xcorr.sources.recordings import miniseed, read, trace, windows
 
 TYPES = {"STEIM1": "i4", "STEIM2": "i4", "INT16": "i2", "INT32": "i4", "FLOAT32": "f4", "FLOAT64": "f8"}
 
@@ -74,8 +74,8 @@ def test_real_records_agree_with_obspy(shared):
         (expected,) = obspy.read(path)
         stats = expected.stats
         codes = {name: [stats[name]] for name in ("network", "station", "location", "channel")}
-        raw = open_source(path).read(
-            Requests(**codes, start=stats.starttime.datetime, end=stats.endtime.datetime)
+        raw = read(
+            open_source(path), Requests(**codes, start=stats.starttime.datetime, end=stats.endtime.datetime)
         )
         assert np.array_equal(raw.samples, expected.data)
         assert raw.segments.start.tolist() == [stats.starttime.datetime]
