@@ -1,12 +1,12 @@
 """Events, picks and stations, as columns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints, Texts, Times, offsets, ranges
+from scrtdd_py._arrays import Flags, Floats, Ints, Texts, Times, count_by, is_uniform, offsets, ranges
 from scrtdd_py._catalog.columns import TIME, Columns, optional, required
 
 
@@ -89,9 +89,11 @@ class Picks(Columns):
     @property
     def uncertainty_s(self) -> Floats:
         """The mean of the lower and the upper uncertainty, or the one that is given."""
-        sides = self.lower_uncertainty_s, self.upper_uncertainty_s
+        sides = self.peek("lower_uncertainty_s"), self.peek("upper_uncertainty_s")
+        if all(map(is_uniform, sides)):
+            sides = sides[0][:1], sides[1][:1]
         mean_s: Floats = (np.fmin(*sides) + np.fmax(*sides)) / 2
-        return mean_s
+        return mean_s if len(mean_s) == len(self) else mean_s.repeat(len(self))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -110,7 +112,7 @@ class StationPairs(Columns):
 
     def renumbered(self, station_rows: Ints) -> "StationPairs":
         """Return the table for another table of stations, given each station's row there."""
-        return replace(self, first=station_rows[self.first], second=station_rows[self.second])
+        return self.replaced(first=station_rows[self.first], second=station_rows[self.second])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +141,7 @@ class Catalog:
     @cached_property
     def pick_start(self) -> Ints:
         """Event i's picks are the rows from `pick_start[i]` up to `pick_start[i + 1]`."""
-        return offsets(np.bincount(self.picks.event, minlength=len(self.events)))
+        return offsets(count_by(self.picks.event, len(self.events)))
 
     def pick_rows(self, events: Ints) -> Ints:
         """Return the rows of these events' picks, event by event."""
@@ -149,12 +151,14 @@ class Catalog:
         """Return the catalog of these events, given as row numbers or as a mask. All stations stay."""
         rows = np.arange(len(self))[events]
         counts = self.pick_start[rows + 1] - self.pick_start[rows]
-        picks = replace(self.picks.take(self.pick_rows(rows)), event=np.repeat(np.arange(len(rows)), counts))
+        event = np.repeat(np.arange(len(rows), dtype=np.int32), counts)
+        picks = self.picks.take(self.pick_rows(rows)).replaced(event=event)
         pairs = self.station_pairs
         if len(pairs):
             first, last = np.searchsorted(pairs.event, [rows, rows + 1])
-            event = np.repeat(np.arange(len(rows)), last - first)
-            pairs = replace(pairs.take(ranges(first, last)), event=event)
+            pairs = pairs.take(ranges(first, last)).replaced(
+                event=np.repeat(np.arange(len(rows)), last - first)
+            )
         return Catalog(self.events.take(rows), picks, self.stations, pairs)
 
     def to_obspy(self) -> Any:

@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, offsets
+from scrtdd_py._arrays import Floats, Ints, look_up, offsets, slices
 from scrtdd_py._catalog.catalog import Catalog, Stations
 
 Codes = tuple[str, str, str]
@@ -49,17 +49,19 @@ def place_stations(catalog: Catalog, inventory: Stations) -> Catalog:
     counts = np.array(list(map(len, choices)), int)
     first, every_choice = offsets(counts), np.array([row for rows in choices for row in rows], int)
 
-    station, rows = picks.station.copy(), np.arange(len(picks))
-    # Each station's first epoch, then its second, and so on: a later one wins where two overlap.
-    for rank in range(counts.max(initial=0)):
-        rows = rows[counts[picks.station[rows]] > rank]
-        epoch, time = every_choice[first[picks.station[rows]] + rank], picks.time[rows]
-        inside = ~((time < inventory.start_time[epoch]) | (time >= inventory.end_time[epoch]))
-        station[rows[inside]] = len(own) + epoch[inside]
-    pairs = catalog.station_pairs
-    named = np.unique(np.concatenate([station, pairs.first, pairs.second]))
-    stations, renumbered = distinct_stations(Stations.joined([own, inventory]), named)
-    picks = replace(picks, station=renumbered[station])
+    station = picks.station.copy()
+    for part in slices(len(picks)):
+        rows = np.arange(part.start, part.stop)
+        # Each station's first epoch, then its second, and so on: a later one wins where two overlap.
+        for rank in range(counts[station[part]].max()):
+            rows = rows[counts[picks.station[rows]] > rank]
+            epoch, time = every_choice[first[picks.station[rows]] + rank], picks.time[rows]
+            inside = ~((time < inventory.start_time[epoch]) | (time >= inventory.end_time[epoch]))
+            station[rows[inside]] = len(own) + epoch[inside]
+    pairs, named = catalog.station_pairs, np.zeros(len(own) + len(inventory), bool)
+    named[station] = named[pairs.first] = named[pairs.second] = True
+    stations, renumbered = distinct_stations(Stations.joined([own, inventory]), np.flatnonzero(named))
+    picks = picks.replaced(station=look_up(renumbered, station))
     return Catalog(catalog.events, picks, stations, pairs.renumbered(renumbered))
 
 

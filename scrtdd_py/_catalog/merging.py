@@ -31,12 +31,13 @@ def merge_catalogs(catalogs: Sequence[Catalog], *, keep_ids: bool) -> Merger:
         first[np.unique(whole.events.id, return_index=True)[1]] = True
         kept = whole.select(first)
     else:
-        kept = replace(whole, events=replace(whole.events, id=np.arange(1, len(whole) + 1).astype(str)))
+        kept = replace(whole, events=whole.events.replaced(id=np.arange(1, len(whole) + 1).astype(str)))
     own = kept.stations
     merged = replace(kept, stations=Stations(network=own.network, code=own.code, location=own.location))
     for catalog in catalogs:
         merged = place_stations(merged, catalog.stations.take(catalog.stations.placed))
-    before, after = np.unique([kept.picks.station, merged.picks.station], axis=1)
+    moves = np.unique(kept.picks.station.astype(np.int64) * len(merged.stations) + merged.picks.station)
+    before, after = np.divmod(moves, max(len(merged.stations), 1))
     # Beyond what CSV files round away.
     differs = np.any(np.abs(_places(own)[before] - _places(merged.stations)[after]) > (1e-7, 1e-7, 1e-2), 1)
     return Merger(merged, whole.events.id[~first].tolist(), sorted(set(own.label[before[differs]])))
@@ -46,7 +47,7 @@ def _joined(catalogs: Sequence[Catalog]) -> Catalog:
     picks, events, stations = [], 0, 0
     for catalog in catalogs:
         own = catalog.picks
-        picks.append(replace(own, event=own.event + events, station=own.station + stations))
+        picks.append(own.replaced(event=own.event + events, station=own.station + stations))
         events, stations = events + len(catalog), stations + len(catalog.stations)
     return Catalog(
         Events.joined([catalog.events for catalog in catalogs]),

@@ -75,8 +75,7 @@ class EventOutcomes(Columns):
         east, north, depth, time = errors
         scale = np.where(errors > 0, errors, np.inf)
         ratio = np.nan_to_num(covariance / scale.T[:, :, None] / scale.T[:, None, :])
-        return replace(
-            self,
+        return self.replaced(
             east_error_km=east,
             north_error_km=north,
             depth_error_km=depth,
@@ -162,7 +161,7 @@ class Relocation:
                 moved[name] = np.where(events.relocated, np.asarray(values, before.dtype), before)
         if picks is None:
             picks = PickOutcomes(used=start.picks.enabled & events.relocated[start.picks.event])
-        catalog = replace(start, events=replace(start.events, **moved))
+        catalog = replace(start, events=start.events.replaced(**moved))
         return cls(start=start, catalog=catalog, events=events, picks=picks)
 
     def __repr__(self) -> str:
