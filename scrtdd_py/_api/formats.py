@@ -13,8 +13,7 @@ from scrtdd_py._config import Settings
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.hypodd import HYPODD_FILES, write_hypodd
 from scrtdd_py._formats.output import OutputFolder
-from scrtdd_py._formats.table_writer import write_table
-from scrtdd_py._formats.triplet_writer import TRIPLET_FILES, tables_of
+from scrtdd_py._formats.triplet_writer import TRIPLET_FILES, tables_of, write_triplet
 from scrtdd_py._text import STANDARD_INPUT
 
 log = logging.getLogger(__name__)
@@ -60,15 +59,14 @@ class OutputFormat:
 
 
 def _write_csv(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
-    for name, columns in zip(TRIPLET_FILES, tables_of(result), strict=True):
-        write_table(output.path(prefix + name), columns)
+    write_triplet(result, output, prefix)
 
 
 def _write_parquet(result: Result, output: OutputFolder, prefix: str, _: Credit) -> None:
     from scrtdd_py._formats.parquet import write_parquet
 
-    for name, columns in zip(_PARQUET_FILES, tables_of(result), strict=True):
-        write_parquet(output.path(prefix + name), columns)
+    for name, table in zip(_PARQUET_FILES, tables_of(result), strict=True):
+        write_parquet(output.path(prefix + name), *table)
 
 
 def _write_scml(result: Result, output: OutputFolder, prefix: str, credit: Credit) -> None:

@@ -9,7 +9,7 @@ from scrtdd_py._arrays import Flags, Floats, Ints, categories, offsets
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.columns import Columns, required
 from scrtdd_py._catalog.geometry import Places
-from scrtdd_py._kernels import kernel
+from scrtdd_py._kernels import in_parallel, kernel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,14 +97,25 @@ def azimuthal_gaps_deg(catalog: Catalog, used: Flags) -> Floats:
     """Return each event's largest angle with no used station, or NaN: far quicker than `origin_quality`."""
     stations_up = np.ascontiguousarray(Places.of_stations(catalog.stations).axes[:, 2])
     axes, station = Places.of_events(catalog.events).axes, np.ascontiguousarray(catalog.picks.station)
-    return _largest_gaps(axes, stations_up, catalog.pick_start, station, np.ascontiguousarray(used))
+    gap_deg, start = np.full(len(catalog), np.nan), catalog.pick_start
+    used = np.ascontiguousarray(used)
+    in_parallel(_largest_gaps, len(catalog), len(used), axes, stations_up, start, station, used, gap_deg)
+    return gap_deg
 
 
 @kernel
-def _largest_gaps(axes: Floats, stations_up: Floats, start: Ints, station: Ints, used: Flags) -> Floats:
-    gap_deg = np.full(len(axes), np.nan)
+def _largest_gaps(
+    first: int,
+    stop: int,
+    axes: Floats,
+    stations_up: Floats,
+    start: Ints,
+    station: Ints,
+    used: Flags,
+    gap_deg: Floats,
+) -> None:
     azimuths, last_event = np.empty(len(stations_up)), np.full(len(stations_up), -1)
-    for event in range(len(axes)):
+    for event in range(first, stop):
         count = 0
         for pick in range(start[event], start[event + 1]):
             site = station[pick]
@@ -126,7 +137,6 @@ def _largest_gaps(axes: Floats, stations_up: Floats, start: Ints, station: Ints,
             for place in range(1, count):
                 gap = max(gap, azimuths[place] - azimuths[place - 1])
             gap_deg[event] = np.degrees(gap)
-    return gap_deg
 
 
 def _gaps(event: Ints, azimuth_deg: Floats, count: int) -> Floats:

@@ -4,21 +4,26 @@ Arrow's arrays are read through their buffers, because its conversions import pa
 """
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from scrtdd_py._arrays import Floats, Ints, Texts, Times
+from scrtdd_py._arrays import Floats, Ints, Texts, Times, is_uniform, look_up
+from scrtdd_py._formats.growing import GrowingColumn
 from scrtdd_py._formats.spellings import ISO_REMEDY, CellError, parse_number, parse_text, parse_time
 
 _Value = TypeVar("_Value")
 _NO_TIME = np.iinfo(np.int64).min
 _MINUTE_US = 60_000_000
+# Texts of only these bytes, which leave out white space, ' and =, need no `parse_text`.
+_PLAIN = re.compile(rb"[!-&(-<>-~]*")
 
 
 class Coded(NamedTuple):
@@ -28,8 +33,10 @@ class Coded(NamedTuple):
     indices: Ints
 
     def texts(self) -> Texts:
-        cells: Texts = np.array(self.names, object).take(self.indices)
-        return cells
+        """Return the cells. Uniform indices give a uniform column."""
+        if is_uniform(self.indices):
+            return np.broadcast_to(np.array(self.names[self.indices[0]], object), len(self.indices))
+        return look_up(np.array(self.names, object), self.indices)
 
 
 class RowError(Exception):
@@ -72,9 +79,13 @@ class Time(Column):
 
 @dataclass(frozen=True)
 class Text(Column):
-    """Texts, without the white space around them."""
+    """Texts, without the white space around them.
+
+    If each row has its `own`, repeats are not looked for, and so may be among the categories.
+    """
 
     blank: bool = False
+    own: bool = False
 
 
 class Gatherer(ABC):
@@ -91,13 +102,14 @@ class Gatherer(ABC):
     def add_cells(self, cells: list[str], first_row: int) -> None: ...
 
     @abstractmethod
-    def finish(self) -> Floats | Times | Coded: ...
+    def finish(self) -> Floats | Times | Coded:
+        """Return the column, which may be uniform."""
 
 
 class Numbers(Gatherer):
     def __init__(self, column: Number, decimal_mark: str) -> None:
         self._column, self._mark = column, decimal_mark
-        self._parts: list[Floats] = []
+        self._values = GrowingColumn(float)
 
     def accepts(self, parsed: Any) -> bool:
         if parsed.null_count == len(parsed):
@@ -107,13 +119,13 @@ class Numbers(Gatherer):
         return bool(np.all(good | np.isnan(values) if column.blank else good))
 
     def add_parsed(self, parsed: Any) -> None:
-        self._parts.append(_floats(parsed))
+        self._values.add(_floats(parsed))
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
-        self._parts.append(np.array(_each(self._parse, cells, first_row), float))
+        self._values.add(np.array(_each(self._parse, cells, first_row), float))
 
     def finish(self) -> Floats:
-        return _joined(self._parts, float)
+        return self._values.finish()
 
     def _parse(self, cell: str) -> float:
         column = self._column
@@ -132,8 +144,9 @@ class Instants(Gatherer):
 
     def __init__(self, column: Time) -> None:
         self._parse = _parse_epoch if column.epoch else parse_time
-        self._day_first: list[Ints] = []
-        self._month_first: list[Ints] = []
+        self._day_first = GrowingColumn(np.int64)
+        # The blocks that read otherwise with the month first, by their first row.
+        self._month_first: dict[int, Ints] = {}
         self._ambiguous: tuple[int, str] | None = None
         self._only_day_first: tuple[int, str] | None = None
         self._only_month_first: tuple[int, str] | None = None
@@ -142,11 +155,13 @@ class Instants(Gatherer):
 
     def accepts(self, parsed: Any) -> bool:
         # Arrow also takes times with no seconds, which only their spelling gives away.
-        return not parsed.null_count and bool(np.mean(_values(parsed, np.int64) % _MINUTE_US == 0) < 0.5)
+        if parsed.null_count:
+            return False
+        times_us = _values(parsed, np.int64)
+        return bool(2 * np.count_nonzero(times_us // _MINUTE_US * _MINUTE_US == times_us) < len(parsed))
 
     def add_parsed(self, parsed: Any) -> None:
-        self._day_first.append(_values(parsed, np.int64))
-        self._month_first.append(self._day_first[-1])
+        self._day_first.add(_values(parsed, np.int64))
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
         readings = _each(self._parse, cells, first_row)
@@ -162,11 +177,16 @@ class Instants(Gatherer):
             if not has_seconds:
                 self._first_cut = self._first_cut or place
                 self._cut_count += 1
-        for parts, which in ((self._day_first, 0), (self._month_first, 1)):
-            parts.append(np.array([_NO_TIME if r[which] is None else r[which] for r in readings], np.int64))
+        usual, other = (
+            np.array([_NO_TIME if r[which] is None else r[which] for r in readings], np.int64)
+            for which in (0, 1)
+        )
+        if np.any(other != usual):
+            self._month_first[len(self._day_first)] = other
+        self._day_first.add(usual)
 
     def finish(self) -> Times:
-        if self._first_cut and 2 * self._cut_count > sum(map(len, self._day_first)):
+        if self._first_cut and 2 * self._cut_count > len(self._day_first):
             cause = "has no seconds: a spreadsheet may have cut the times to the minute"
             raise RowError(*self._first_cut, CellError(cause, ISO_REMEDY))
         if self._only_day_first and self._only_month_first:
@@ -176,8 +196,9 @@ class Instants(Gatherer):
         if self._ambiguous and not (self._only_day_first or self._only_month_first):
             cause = "is ambiguous: nothing in the file tells whether the day or the month comes first"
             raise RowError(*self._ambiguous, CellError(cause, ISO_REMEDY))
-        times = _joined(self._month_first if self._only_month_first else self._day_first, np.int64)
-        self._day_first, self._month_first = [], []
+        times = np.require(self._day_first.finish(), requirements="W")
+        for row, block in self._month_first.items() if self._only_month_first else ():
+            times[row : row + len(block)] = block
         return times.view("datetime64[us]")
 
 
@@ -185,28 +206,60 @@ class Categories(Gatherer):
     def __init__(self, column: Text) -> None:
         self._blank = column.blank
         self._numbers: dict[str, int] = {}
-        self._parts: list[Ints] = []
+        self._indices = GrowingColumn(np.int32)
 
     def accepts(self, parsed: Any) -> bool:
-        return self._blank or all(map(str.strip, parsed.dictionary.to_pylist()))
+        names = parsed.dictionary
+        if self._blank or (_is_plain(names) and np.diff(_bounds(names)).all()):
+            return True
+        return all(map(str.strip, names.to_pylist()))
 
     def add_parsed(self, parsed: Any) -> None:
-        numbers = np.array(list(map(self._number, parsed.dictionary.to_pylist())), np.int32)
-        if len(numbers) == 1:
-            self._parts.append(np.broadcast_to(numbers, len(parsed)))
+        names = parsed.dictionary
+        if _is_plain(names):
+            text = _bytes(names).decode()
+            texts = [text[start:stop] for start, stop in pairwise(_bounds(names).tolist())]
         else:
-            self._parts.append(numbers.take(_values(parsed.indices, np.int32)))
+            texts = list(map(parse_text, names.to_pylist()))
+        self.add_coded(texts, _values(parsed.indices, np.int32))
 
     def add_cells(self, cells: list[str], first_row: int) -> None:
-        self._parts.append(np.array(_each(self._number, cells, first_row), np.int32))
+        self._indices.add(self._numbered(_each(self._parse, cells, first_row)))
+
+    def add_coded(self, texts: list[str], indices: Ints) -> None:
+        """Take rows as indices into texts that are in order of appearance, and need no parsing."""
+        numbers = self._numbered(texts)
+        self._indices.add(
+            np.broadcast_to(numbers, len(indices)) if len(texts) == 1 else numbers.take(indices)
+        )
 
     def finish(self) -> Coded:
-        return Coded(list(self._numbers), _joined(self._parts, np.int32))
+        return Coded(list(self._numbers), self._indices.finish())
 
-    def _number(self, cell: str) -> int:
+    def _parse(self, cell: str) -> str:
         if not (self._blank or cell.strip()):
             raise CellError("is empty", "Fill it in, or remove the row")
-        return self._numbers.setdefault(parse_text(cell), len(self._numbers))
+        return parse_text(cell)
+
+    def _numbered(self, texts: list[str]) -> Ints:
+        numbers = self._numbers
+        return np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int32)
+
+
+class OwnTexts(Categories):
+    """Does without the index of all texts, which would be larger than they are."""
+
+    def __init__(self, column: Text) -> None:
+        super().__init__(column)
+        self._texts: list[str] = []
+
+    def finish(self) -> Coded:
+        return Coded(self._texts, self._indices.finish())
+
+    def _numbered(self, texts: list[str]) -> Ints:
+        if texts != self._texts[-1:]:  # so that a blank column stays uniform
+            self._texts += texts
+        return np.arange(len(self._texts) - len(texts), len(self._texts), dtype=np.int32)
 
 
 def arrow_type(column: Column, zone: str | None) -> Any:
@@ -221,7 +274,11 @@ def gatherer(column: Column, decimal_mark: str) -> Gatherer:
     if isinstance(column, Time):
         return Instants(column)
     assert isinstance(column, Text)
-    return Categories(column)
+    return text_gatherer(column)
+
+
+def text_gatherer(column: Text) -> Categories:
+    return OwnTexts(column) if column.own else Categories(column)
 
 
 def _parse_epoch(cell: str) -> tuple[int | None, int | None, bool]:
@@ -242,11 +299,16 @@ def _each(parse: Callable[[str], _Value], cells: list[str], first_row: int) -> l
     return [values[cell] for cell in cells]
 
 
-def _joined(parts: list[NDArray[Any]], dtype: DTypeLike) -> NDArray[Any]:
-    """Concatenate, and let go of the parts."""
-    whole = np.concatenate([np.empty(0, dtype), *parts])
-    parts.clear()
-    return whole
+def _bounds(texts: Any) -> Ints:
+    return np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1)
+
+
+def _bytes(texts: Any) -> bytes:
+    return bytes(memoryview(texts.buffers()[2] or b"")[: _bounds(texts)[-1]])
+
+
+def _is_plain(texts: Any) -> bool:
+    return bool(_PLAIN.fullmatch(_bytes(texts)))
 
 
 def _values(parsed: Any, dtype: DTypeLike) -> NDArray[Any]:

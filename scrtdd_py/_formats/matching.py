@@ -8,41 +8,47 @@ from typing import TypeVar
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints, Texts, Times
+from scrtdd_py._arrays import Ints, Texts, Times, group_rows, look_up
 from scrtdd_py._catalog import Stations
 from scrtdd_py._catalog.inventory import Codes, sensor_codes
 from scrtdd_py._formats.table import Table
 
 _Key = TypeVar("_Key", bound=Hashable)
+# Up to here, marking them in a table is several times as fast as sorting.
+_MOST_COUNTED_PAIRS = 1 << 22
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
 
 
 def event_rows(names: Sequence[str], ids: Texts) -> Ints:
     """Return each name's row among the event IDs, or -1."""
-    return _match(names, ids.tolist(), _as_number)
+    known = ids.tolist()
+    return np.arange(len(known), dtype=np.int32) if names == known else _match(names, known, _as_number)
 
 
 def station_codes(table: Table) -> tuple[list[Codes], Ints]:
     """Return the distinct network, station and location codes, and each row's index into them."""
-    columns = [table.coded(name) for name in ("networkCode", "stationCode", "locationCode")]
-    sizes = [len(column.names) for column in columns]
-    key = columns[0].indices.astype(np.int64)
-    for column in columns[1:]:
-        key *= len(column.names)
-        key += column.indices
-    combinations = sizes[0] * sizes[1] * sizes[2]
-    index: Ints
     if not len(table):
-        return [], key
-    if combinations <= 1 << 22:  # counting is several times as fast as sorting
-        present = np.bincount(key, minlength=combinations) > 0
-        distinct, index = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(key)
-    else:
-        distinct, index = np.unique(key, return_inverse=True)
-    networks, stations, locations = (column.names for column in columns)
-    locations = ["" if name == "--" else name for name in locations]
-    numbers = zip(*np.unravel_index(distinct, sizes), strict=True)
-    return [(networks[n], stations[s], locations[place]) for n, s, place in numbers], index
+        return [], np.zeros(0, np.int32)
+    networks, index = table.coded("networkCode")
+    codes: list[tuple[str, ...]] = [(network,) for network in networks]
+    for names, own in map(table.coded, ("stationCode", "locationCode")):
+        pairs, index = _distinct_pairs(index, len(codes), own, len(names))
+        codes = [(*codes[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    return [(network, code, "" if place == "--" else place) for network, code, place in codes], index
+
+
+def _distinct_pairs(first: Ints, firsts: int, second: Ints, seconds: int) -> tuple[Ints, Ints]:
+    """Return the pairs that occur, as `first * seconds + second`, and each row's index into them.
+
+    Each side takes all of its `firsts` or `seconds` values.
+    """
+    if firsts == 1 or seconds == 1:
+        return np.arange(firsts * seconds), second if firsts == 1 else first
+    if firsts * seconds > _MOST_COUNTED_PAIRS:
+        return np.unique(first.astype(np.int64) * seconds + second, return_inverse=True)
+    pair, present = first * seconds + second, np.zeros(firsts * seconds, bool)
+    present[pair] = True
+    return np.flatnonzero(present), look_up(np.cumsum(present, dtype=np.int32) - 1, pair)
 
 
 def station_rows(stations: Stations, named: Sequence[Codes], index: Ints, times: Times) -> Ints:
@@ -51,16 +57,17 @@ def station_rows(stations: Stations, named: Sequence[Codes], index: Ints, times:
     Where epochs overlap, the one that starts later wins, and then the one that ends sooner.
     """
     candidates = _sensors(stations, named)
-    rows = np.array([epochs[0] if epochs else -1 for epochs in candidates], np.int32).take(index)
+    rows = look_up(np.array([epochs[0] if epochs else -1 for epochs in candidates], np.int32), index)
     start, end = stations.start_time, stations.end_time
     dated = ~(np.isnat(start) & np.isnat(end))
-    for number, epochs in enumerate(candidates if dated.any() else ()):
+    if not dated.any():
+        return rows
+    for epochs, mine in zip(candidates, group_rows(index, len(named)), strict=True):
         if dated[epochs].any():
-            mine = np.flatnonzero(index == number)
-            rows[mine] = -1
+            rows[mine], time = -1, times[mine]
             last_end_first = np.array(epochs)[np.argsort(end[epochs])[::-1]]  # NaT sorts last
             for epoch in last_end_first[np.argsort(start[last_end_first].view(np.int64), kind="stable")]:
-                rows[mine[~((times[mine] < start[epoch]) | (times[mine] >= end[epoch]))]] = epoch
+                rows[mine[~((time < start[epoch]) | (time >= end[epoch]))]] = epoch
     return rows
 
 

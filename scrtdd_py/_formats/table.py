@@ -5,10 +5,9 @@ by cell, which knows more spellings and can say what is wrong.
 """
 
 import re
+from array import array
 from bisect import bisect_right
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -18,13 +17,12 @@ import pyarrow.csv as arrow_csv
 
 from scrtdd_py._arrays import Floats, Texts, Times
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.ahead import map_ahead
 from scrtdd_py._formats.column_types import Coded, Column, Number, RowError, Time, arrow_type, gatherer
 from scrtdd_py._formats.header import check_header, find_header
 from scrtdd_py._formats.rows import Rows
 from scrtdd_py._formats.spellings import decimal_mark
 from scrtdd_py._text import FilePath, TextFile
-
-_THREADS = 2
 
 
 @dataclass
@@ -42,17 +40,24 @@ class Table:
         return self.rows
 
     def numbers(self, name: str) -> Floats:
-        return self.columns[name] if name in self.columns else np.full(self.rows, np.nan)
+        return np.require(self.peek_numbers(name), requirements="W")
+
+    def peek_numbers(self, name: str) -> Floats:
+        """Return numbers for reading only, which spares a blank column its memory."""
+        return self.columns[name] if name in self.columns else np.broadcast_to(np.nan, self.rows)
 
     def times(self, name: str) -> Times:
         return self.columns[name] if name in self.columns else np.full(self.rows, "NaT", "datetime64[us]")
 
     def coded(self, name: str) -> Coded:
         """Return a text column's distinct texts, in order of appearance, and each row's index into them."""
-        return self.columns[name] if name in self.columns else Coded([""], np.zeros(self.rows, np.int32))
+        if name in self.columns:
+            coded: Coded = self.columns[name]
+            return coded
+        return Coded([""], np.broadcast_to(np.int32(0), self.rows))
 
     def texts(self, name: str) -> Texts:
-        return self.coded(name).texts()
+        return np.require(self.coded(name).texts(), requirements="W")
 
     def line(self, row: int) -> int:
         """Return the line of the file on which a row starts."""
@@ -126,7 +131,7 @@ class _Reader:
 
     def read(self) -> Table:
         line = 1 + self.file.head.count(b"\n", 0, self.header.end)
-        for block, line_feeds, parsed in self._parsed_blocks():
+        for block, line_feeds, parsed in map_ahead(self._parse_if_clean, self.rows.blocks()):
             if parsed is None or not self._add_parsed(parsed, line):
                 self._add_cell_by_cell(block, line)
             line += line_feeds
@@ -137,17 +142,6 @@ class _Reader:
                 raise self.table.refusal(column, error) from None
         self.rows.warn_of_odd_rows()
         return self.table
-
-    def _parsed_blocks(self) -> Iterator[tuple[bytes, int, Any]]:
-        """Let Arrow work a few blocks ahead, on other threads."""
-        with ThreadPoolExecutor(_THREADS) as pool:
-            pending: deque[Future[tuple[bytes, int, Any]]] = deque()
-            for block in self.rows.blocks():
-                pending.append(pool.submit(self._parse_if_clean, block))
-                if len(pending) > _THREADS:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
 
     def _parse_if_clean(self, block: bytes) -> tuple[bytes, int, Any]:
         """Return the block, its count of line feeds and, if each line is one plain row, Arrow's table."""
@@ -196,7 +190,7 @@ class _Reader:
     def _add_cell_by_cell(self, block: bytes, first_line: int) -> None:
         numbered = list(self.rows.split(block, first_line))
         first_row = self.table.rows
-        self._count([line for line, _ in numbered])
+        self._count(array("q", (line for line, _ in numbered)))
         errors = []
         for position, column in self.columns.items():
             try:

@@ -5,24 +5,25 @@ dropping the zeros leaves the text. Digits come from look-up tables, so no Pytho
 """
 
 import re
-from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scrtdd_py._arrays import Floats, Ints, Times, categories
+from scrtdd_py._arrays import Flags, Floats, Ints, Times, categories, is_uniform
+from scrtdd_py._formats.ahead import map_ahead
 from scrtdd_py._formats.spellings import protect_text
 from scrtdd_py._text import FilePath
 
 _CHUNK_ROWS = 1 << 14
-_THREADS = 2
+_GLANCE_ROWS = 64
 _DAY_US = 86_400_000_000
 _NEEDS_QUOTES = re.compile(r'[",\r\n]|^#')
+# Texts, each after a comma, of which none needs quotes, protection or more than ASCII.
+_PLAIN = re.compile(r"(?:,(?:\w[ !#-+\--~]*+)?)*+", re.ASCII)
 
 
 class Fixed(NamedTuple):
@@ -34,31 +35,34 @@ class Fixed(NamedTuple):
 
 # Or an array of times, booleans, integers or texts; or texts as (categories, indices).
 Cells: TypeAlias = Fixed | NDArray[Any] | tuple[Sequence[str] | NDArray[Any], Ints]
+Rows: TypeAlias = slice | Ints
 # Fixed-width byte strings that, side by side, spell a column's cells.
 _Pieces: TypeAlias = list[NDArray[Any]]
 
 
-def write_table(path: FilePath, columns: Mapping[str, Cells]) -> None:
-    """Write equally long columns as CSV in UTF-8, with quotes only where they are needed."""
+def write_table(path: FilePath, columns: Mapping[str, Cells], kept: Flags | None = None) -> None:
+    """Write equally long columns, or their `kept` rows, as CSV in UTF-8 with quotes only where needed."""
     with Path(path).open("wb") as file:
         file.write(",".join(columns).encode() + b"\n")
-        write_rows(file, columns)
+        write_rows(file, columns, kept)
 
 
-def write_rows(file: BinaryIO, columns: Mapping[str, Cells]) -> None:
+def write_rows(file: BinaryIO, columns: Mapping[str, Cells], kept: Flags | None = None) -> None:
+    chunks = row_chunks(columns, kept, _CHUNK_ROWS)
+    for text in map_ahead(partial(_lines, [_speller(cells) for cells in columns.values()]), chunks):
+        file.write(text.data)
+
+
+def row_chunks(columns: Mapping[str, Cells], kept: Flags | None, size: int) -> Iterator[Rows]:
+    """Yield the rows that are to be written, so many at a time."""
     lengths = {_length(cells) for cells in columns.values()}
     if len(lengths) != 1:
         raise ValueError(f"columns differ in length: {sorted(lengths)}")
-    spellers = [_speller(cells) for cells in columns.values()]
-    rows = lengths.pop()
-    with ThreadPoolExecutor(_THREADS) as pool:
-        pending: deque[Future[NDArray[np.uint8]]] = deque()
-        for start in range(0, rows, _CHUNK_ROWS):
-            pending.append(pool.submit(_lines, spellers, slice(start, min(start + _CHUNK_ROWS, rows))))
-            if len(pending) > _THREADS:
-                file.write(pending.popleft().result().data)
-        for chunk in pending:
-            file.write(chunk.result().data)
+    rows = None if kept is None else np.flatnonzero(kept)
+    count = lengths.pop() if rows is None else len(rows)
+    for start in range(0, count, size):
+        chunk = slice(start, min(start + size, count))
+        yield chunk if rows is None else rows[chunk]
 
 
 def _length(cells: Cells) -> int:
@@ -67,18 +71,24 @@ def _length(cells: Cells) -> int:
     return len(cells[1] if isinstance(cells, tuple) else cells)
 
 
-def _speller(cells: Cells) -> Callable[[slice], _Pieces]:
+def _speller(cells: Cells) -> Callable[[Rows], _Pieces]:
     if isinstance(cells, Fixed):
         values, decimals = cells
-        return lambda rows: _floats(values[rows], decimals)
+        return lambda rows: _floats(_cut(values, rows), decimals)
     if isinstance(cells, tuple):
         names, index = _spelt(cells[0]), cells[1]
+        if np.all(names == names[:1]):
+            return lambda rows: [names[:1]]
         return lambda rows: [names.take(index[rows])]
     spell = {"M": _times, "b": _booleans, "i": _integers, "u": _integers, "O": _texts, "U": _texts}
-    return lambda rows: spell[cells.dtype.kind](cells[rows])
+    return lambda rows: spell[cells.dtype.kind](_cut(cells, rows))
 
 
-def _lines(spellers: list[Callable[[slice], _Pieces]], rows: slice) -> NDArray[np.uint8]:
+def _cut(values: NDArray[Any], rows: Rows) -> NDArray[Any]:
+    return values[:1] if is_uniform(values) else values[rows]
+
+
+def _lines(spellers: list[Callable[[Rows], _Pieces]], rows: Rows) -> NDArray[np.uint8]:
     template, placed = bytearray(), []
     for spell in spellers:
         for piece in spell(rows):
@@ -89,7 +99,8 @@ def _lines(spellers: list[Callable[[slice], _Pieces]], rows: slice) -> NDArray[n
                 template += bytes(piece.itemsize)
         template += b","
     template[-1:] = b"\n"
-    matrix = np.tile(np.frombuffer(template, np.uint8), (rows.stop - rows.start, 1))
+    count = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
+    matrix = np.tile(np.frombuffer(template, np.uint8), (count, 1))
     for start, piece in placed:
         kind = f"u{piece.itemsize}" if piece.itemsize in (1, 2, 4, 8) else f"V{piece.itemsize}"
         matrix[:, start : start + piece.itemsize].view(kind)[:, 0] = piece.view(kind)
@@ -99,7 +110,11 @@ def _lines(spellers: list[Callable[[slice], _Pieces]], rows: slice) -> NDArray[n
 
 
 def _spelt(texts: Sequence[str] | NDArray[Any]) -> NDArray[np.bytes_]:
-    cells = (protect_text(str(text)) for text in texts)
+    listed = list(map(str, texts))
+    joined = "," + ",".join(listed)
+    if joined.count(",") == len(listed) and _PLAIN.fullmatch(joined):
+        return np.array(listed, np.bytes_)
+    cells = map(protect_text, listed)
     quoted = ('"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell for cell in cells)
     return np.array([cell.encode() for cell in quoted], np.bytes_)
 
@@ -109,11 +124,10 @@ def _constant(text: bytes) -> NDArray[np.bytes_]:
 
 
 def _texts(texts: NDArray[Any]) -> _Pieces:
-    cells = texts.tolist()
-    if cells.count(cells[0]) == len(cells):
-        return [_spelt(cells[:1])]
+    if len(set(texts[:_GLANCE_ROWS].tolist())) == _GLANCE_ROWS:  # such as IDs, which are not worth sorting
+        return [_spelt(texts)]
     names, index = categories(texts)
-    return [_spelt(names).take(index)]
+    return [_spelt(names) if len(names) == 1 else _spelt(names).take(index)]
 
 
 def _booleans(flags: NDArray[Any]) -> _Pieces:

@@ -8,7 +8,7 @@ from os import PathLike
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Ints
+from scrtdd_py._arrays import Flags, Ints, Texts, count_by, group_rows, look_up
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
 from scrtdd_py._catalog.inventory import Codes, stations_at, unplaced_stations
 from scrtdd_py._errors import InputError
@@ -51,7 +51,7 @@ _LAYOUTS: dict[str, tuple[list[Column], list[Column]]] = {
             Number("upperUncertainty", unit="s", blank=True),
             _LOCATION,
             Text("channelCode", ("channel",), blank=True),
-            Text("pickId", blank=True),
+            Text("pickId", blank=True, own=True),
         ],
     ),
 }
@@ -97,10 +97,10 @@ def read_triplet(files: Sequence[FilePath | TableFile], *, unlocated: bool = Fal
         station=station,
         time=phases.times("isotime"),
         phase=phases.texts("type"),
-        lower_uncertainty_s=phases.numbers("lowerUncertainty"),
-        upper_uncertainty_s=phases.numbers("upperUncertainty"),
-        channel=phases.texts("channelCode"),
-        id=phases.texts("pickId"),
+        lower_uncertainty_s=phases.peek_numbers("lowerUncertainty"),
+        upper_uncertainty_s=phases.peek_numbers("upperUncertainty"),
+        channel=phases.coded("channelCode").texts(),
+        id=phases.coded("pickId").texts(),
     )
     return Catalog(events, picks.take(event >= 0) if np.any(event < 0) else picks, stations)
 
@@ -154,8 +154,8 @@ def _identify(opened: Sequence[TableFile]) -> dict[str, TableFile]:
 
 def _refuse_rounded_ids(table: Table, column: str) -> None:
     names, index = table.coded(column)
-    for number, name in enumerate(names):
-        if "+" in name and _ROUNDED_ID.fullmatch(name):
+    for number, name in enumerate(names if "+" in "".join(names) else ()):
+        if _ROUNDED_ID.fullmatch(name):
             raise table.error(
                 int(np.argmax(index == number)),
                 f"{column} '{name}' is a long ID that a spreadsheet has rounded",
@@ -201,10 +201,10 @@ def _events(table: Table) -> Events:
         longitude=table.numbers("longitude"),
         depth_km=table.numbers("depth"),
         magnitude=table.numbers("magnitude"),
-        origin_id=table.texts("origin"),
-        event_id=table.texts("event"),
-        event_type=table.texts("eventType"),
-        evaluation_mode=table.texts("evalMode"),
+        origin_id=table.coded("origin").texts(),
+        event_id=table.coded("event").texts(),
+        event_type=table.coded("eventType").texts(),
+        evaluation_mode=table.coded("evalMode").texts(),
     )
 
 
@@ -212,7 +212,7 @@ def _pick_events(phases: Table, events: Events, event_path: FilePath) -> Ints:
     """Return each pick's row among the events, or -1."""
     _refuse_rounded_ids(phases, "eventId")
     names, index = phases.coded("eventId")
-    event = event_rows(names, events.id).take(index)
+    event = look_up(event_rows(names, events.id), index)
     orphans = np.flatnonzero(event < 0)
     if 0 < len(orphans) == len(event):
         cause = (
@@ -252,16 +252,23 @@ def _pick_stations(known: Stations, phases: Table) -> tuple[Stations, Ints]:
     """Return the stations, with those that only picks name at the end, and each pick's row among them."""
     picked, index = station_codes(phases)
     rows = station_rows(known, picked, index, phases.times("isotime"))
-    location = known.location.copy()
-    for number, (*_, picked_location) in enumerate(picked):
-        # The station file may have lost a leading zero.
-        if picked_location[1:] and picked_location[0] == "0" and picked_location[1:] in location:
-            found = np.unique(rows[(index == number) & (rows >= 0)])
-            location[found[location[found] == picked_location[1:]]] = picked_location
-    lacking = np.flatnonzero(rows < 0)
-    numbers = sorted(set(index[lacking].tolist()), key=picked.__getitem__)
+    known = replace(known, location=_picked_locations(known, picked, index, rows))
+    lacking = rows < 0
+    numbers = sorted(np.flatnonzero(count_by(index, len(picked), lacking)).tolist(), key=picked.__getitem__)
     unknown, unknown_rows = unplaced_stations(picked[number] for number in numbers)
     appended = np.zeros(len(picked), np.int32)
     appended[numbers] = len(known) + unknown_rows
-    rows[lacking] = appended[index[lacking]]
-    return Stations.joined([replace(known, location=location), unknown]), rows
+    rows[lacking] = look_up(appended, index[lacking])
+    return Stations.joined([known, unknown]), rows
+
+
+def _picked_locations(known: Stations, picked: list[Codes], index: Ints, rows: Ints) -> Texts:
+    """Return the stations' location codes, with any leading zero that only their picks have kept."""
+    location, present = known.location.copy(), set(known.location) - {""}
+    if not any(code[:1] == "0" and code[1:] in present for *_, code in picked):
+        return location
+    for (*_, code), own in zip(picked, group_rows(index, len(picked)), strict=True):
+        if code[1:] and code[0] == "0":
+            found = np.unique(rows[own][rows[own] >= 0])
+            location[found[location[found] == code[1:]]] = code
+    return location

@@ -1,10 +1,11 @@
 """Writing rtDD's three tables: its columns in its order, then ours."""
 
-from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Ints, Texts, categories
+from scrtdd_py._arrays import Flags, Ints, Texts, categories, count_by, is_uniform, look_up
 from scrtdd_py._catalog import Catalog, EventOutcomes, PickOutcomes, Relocation
 from scrtdd_py._formats.arrivals import azimuthal_gaps_deg
 from scrtdd_py._formats.output import OutputFolder
@@ -12,48 +13,58 @@ from scrtdd_py._formats.table_writer import Cells, Fixed, write_table
 
 TRIPLET_FILES = ("event.csv", "phase.csv", "station.csv")
 
-Tables = tuple[dict[str, Cells], dict[str, Cells], dict[str, Cells]]
 _Phases = tuple[list[str], Ints]
 
 
-def write_triplet(catalog: Catalog, output: OutputFolder, prefix: str = "") -> None:
+class OutputTable(NamedTuple):
+    """Equally long columns, and which of their rows are written, if not all."""
+
+    columns: dict[str, Cells]
+    kept: Flags | None = None
+
+
+def write_triplet(result: Catalog | Relocation, output: OutputFolder, prefix: str = "") -> None:
     """Write event.csv, phase.csv and station.csv, with `prefix` before each name."""
-    for name, columns in zip(TRIPLET_FILES, tables_of(catalog), strict=True):
-        write_table(output.path(prefix + name), columns)
+    for name, table in zip(TRIPLET_FILES, tables_of(result), strict=True):
+        write_table(output.path(prefix + name), *table)
 
 
 def write_relocation(relocation: Relocation, output: OutputFolder, prefix: str = "") -> None:
     """Write reloc-event.csv, reloc-phase.csv and reloc-station.csv, with `prefix` before each name."""
-    for name, columns in zip(TRIPLET_FILES, tables_of(relocation), strict=True):
-        write_table(output.path(f"{prefix}reloc-{name}"), columns)
+    write_triplet(relocation, output, f"{prefix}reloc-")
 
 
-def tables_of(result: Catalog | Relocation) -> Tables:
-    """Return the columns of the event, phase and station tables.
+def tables_of(result: Catalog | Relocation) -> tuple[OutputTable, OutputTable, OutputTable]:
+    """Return the event, phase and station tables.
 
     Picks that are not enabled are left out, as in rtDD: its tables have no way to mark them.
     """
     catalog = result.catalog if isinstance(result, Relocation) else result
-    rows = slice(None) if catalog.picks.enabled.all() else catalog.picks.enabled
-    catalog = replace(catalog, picks=catalog.picks.take(rows))
+    enabled = catalog.picks.peek("enabled")
+    kept = None if enabled.all() else enabled
     phases = categories(catalog.picks.phase)
     events, picks = _event_columns(catalog), _pick_columns(catalog, phases)
     if isinstance(result, Relocation):
+        used = result.picks.used if kept is None else result.picks.used & kept
         events |= _event_outcomes(result.events)
-        events |= _counts(catalog, result.events, result.picks.used[rows], phases)
+        events |= _counts(catalog, result.events, used, phases)
         events |= _further_errors(result.events)
-        picks |= _pick_outcomes(result.picks.take(rows))
+        picks |= _pick_outcomes(result.picks)
     events |= _stated(
-        origin=catalog.events.origin_id,
-        event=catalog.events.event_id,
-        eventType=catalog.events.event_type,
-        evalMode=catalog.events.evaluation_mode,
+        origin=catalog.events.peek("origin_id"),
+        event=catalog.events.peek("event_id"),
+        eventType=catalog.events.peek("event_type"),
+        evalMode=catalog.events.peek("evaluation_mode"),
     )
-    return events, picks | _stated(pickId=catalog.picks.id), _station_columns(catalog)
+    picks |= _stated(kept, pickId=catalog.picks.peek("id"))
+    return OutputTable(events), OutputTable(picks, kept), OutputTable(_station_columns(catalog))
 
 
-def _stated(**columns: Texts) -> dict[str, Cells]:
-    return {name: texts for name, texts in columns.items() if any(texts.tolist())}
+def _stated(kept: Flags | None = None, **columns: Texts) -> dict[str, Cells]:
+    def has_text(texts: Texts) -> bool:
+        return any(texts[:1] if is_uniform(texts) else texts if kept is None else compress(texts, kept))
+
+    return {name: texts for name, texts in columns.items() if has_text(texts)}
 
 
 def _event_outcomes(events: EventOutcomes) -> dict[str, Cells]:
@@ -74,8 +85,8 @@ def _counts(catalog: Catalog, events: EventOutcomes, used: Flags, phases: _Phase
     names, index = phases
 
     def picks_of(wave: str) -> Ints:
-        chosen = np.array([name[:1].upper() == wave for name in names], bool).take(index) & used
-        return np.bincount(catalog.picks.event.compress(chosen), minlength=len(catalog))
+        chosen = look_up(np.array([name[:1].upper() == wave for name in names], bool), index) & used
+        return count_by(catalog.picks.event, len(catalog), chosen)
 
     return {
         "neighbours": events.neighbours,
@@ -96,17 +107,19 @@ def _further_errors(events: EventOutcomes) -> dict[str, Cells]:
         "bootstrapTimeError": events.bootstrap_time_error_s,
     }
     sampling = {"rHat": events.r_hat, "effectiveSize": events.effective_size}
-    groups = [group for group in (bound, bootstrap, sampling) if np.isfinite(list(group.values())).any()]
+    groups = [
+        g for g in (bound, bootstrap, sampling) if any(np.isfinite(column).any() for column in g.values())
+    ]
     return {name: Fixed(values, 6) for group in groups for name, values in group.items()}
 
 
 def _pick_outcomes(picks: PickOutcomes) -> dict[str, Cells]:
     return {
         "usedInReloc": picks.used,
-        "weight": Fixed(picks.weight, 4),
-        "startResidual": Fixed(picks.start_residual_s, 6),
-        "finalResidual": Fixed(picks.final_residual_s, 6),
-        "reason": picks.reason,
+        "weight": Fixed(picks.peek("weight"), 4),
+        "startResidual": Fixed(picks.peek("start_residual_s"), 6),
+        "finalResidual": Fixed(picks.peek("final_residual_s"), 6),
+        "reason": picks.peek("reason"),
     }
 
 
@@ -127,13 +140,13 @@ def _pick_columns(catalog: Catalog, phases: _Phases) -> dict[str, Cells]:
     return {
         "eventId": (catalog.events.id, picks.event),
         "isotime": picks.time,
-        "lowerUncertainty": Fixed(picks.lower_uncertainty_s, 6),
-        "upperUncertainty": Fixed(picks.upper_uncertainty_s, 6),
+        "lowerUncertainty": Fixed(picks.peek("lower_uncertainty_s"), 6),
+        "upperUncertainty": Fixed(picks.peek("upper_uncertainty_s"), 6),
         "type": phases,
         "networkCode": (stations.network, picks.station),
         "stationCode": (stations.code, picks.station),
         "locationCode": (stations.location, picks.station),
-        "channelCode": picks.channel,
+        "channelCode": picks.peek("channel"),
     }
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.hypodd.lines import blank_separated, fortran_number
+from scrtdd_py._formats.hypodd.lines import blank_separated
+from scrtdd_py._formats.hypodd.words import fortran_number
 from scrtdd_py._text import FilePath, TextFile
 from scrtdd_py._traveltime.layers import Layers
 

@@ -1,16 +1,17 @@
 """Differential times from cross-correlation: hypoDD's dt.cc and GrowClust's xcordata."""
 
 import logging
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints
+from scrtdd_py._arrays import Flags, Floats, Ints, group_rows, is_uniform, look_up
 from scrtdd_py._catalog import Catalog, DifferentialTimes
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.growing import GrowingColumn
 from scrtdd_py._formats.hypodd.kinds import kind_of
 from scrtdd_py._formats.hypodd.labels import StationFinder
-from scrtdd_py._formats.hypodd.lines import Lines, line_blocks, plain_id
+from scrtdd_py._formats.hypodd.lines import Lines, line_blocks, numbered, plain_id
 from scrtdd_py._text import FilePath, TextFile
 
 log = logging.getLogger(__name__)
@@ -65,21 +66,29 @@ def read_differential_times(path: FilePath, catalog: Catalog) -> DifferentialTim
         raise InputError(f"nothing in it can be used: {'; '.join(reports)}", file=path, remedy=remedy)
     for report in reports:
         log.warning("%s: %s", path, report)
-    return DifferentialTimes(
-        first_event=rows.first[usable],
-        second_event=rows.second[usable],
-        station=station[usable],
-        phase=np.array(["P", "S"], object)[rows.is_s[usable].view(np.int8)],
-        difference_s=rows.difference_s[usable],
-        coefficient=np.abs(rows.weight[usable]),
-        correction_s=rows.correction_s[usable],
-    )
+    columns: dict[str, Any] = {
+        "first_event": rows.first,
+        "second_event": rows.second,
+        "station": station,
+        "phase": rows.is_s,
+        "difference_s": rows.difference_s,
+        "coefficient": rows.weight,
+        "correction_s": rows.correction_s,
+    }
+    del rows, station, faults  # so that each column goes as soon as it has been copied
+    for name, values in columns.items():
+        columns[name] = values[: np.count_nonzero(usable)] if is_uniform(values) else values[usable]
+    columns["phase"] = look_up(np.array(["P", "S"], object), columns["phase"])
+    columns["coefficient"] = np.abs(columns["coefficient"])
+    return DifferentialTimes(**columns)
 
 
 def _read_rows(file: TextFile, catalog: Catalog) -> tuple[_Rows, list[str]]:
     event_rows = {plain_id(name): row for row, name in enumerate(catalog.events.id.tolist())}
     labels: dict[str, int] = {}
-    blocks = []
+    columns = [
+        GrowingColumn(dtype) for dtype in (np.int32, np.int32, np.int32, bool, float, float, float, np.int32)
+    ]
     # The pair that the block before ended in: its two events and its correction.
     last_pair = np.empty((0, 3))
     for lines in line_blocks(file):
@@ -92,14 +101,16 @@ def _read_rows(file: TextFile, catalog: Catalog) -> tuple[_Rows, list[str]]:
         if len(pair) and pair[0] < 0:
             raise rows.error(0, "no event pair's line comes before this one", _LAYOUT)
         is_s = _is_s(rows)
-        names, index = rows.coded(0)
-        label = np.array([labels.setdefault(name, len(labels)) for name in names], np.int32)[index]
+        label = numbered(*rows.coded(0), labels)
         first, second = pairs[:, :2].astype(np.int32)[pair].T
         correction_s = pairs[pair, 2]
         difference_s = rows.numbers(1, "differential time") - correction_s
-        weight, line = rows.numbers(2, "weight"), rows.number.astype(np.int32)
-        blocks.append(_Rows(first, second, label, is_s, difference_s, correction_s, weight, line))
-    return _Rows(*map(np.concatenate, zip(*blocks, strict=True))), list(labels)
+        block = _Rows(
+            first, second, label, is_s, difference_s, correction_s, rows.numbers(2, "weight"), rows.number
+        )
+        for column, values in zip(columns, block, strict=True):
+            column.add(values)
+    return _Rows(*(column.finish() for column in columns)), list(labels)
 
 
 def _is_remark(marked: Lines) -> Flags:
@@ -140,25 +151,29 @@ def _stations(rows: _Rows, labels: list[str], catalog: Catalog) -> Ints:
     """Return each time's station row, or else `_UNKNOWN` or `_AMBIGUOUS`."""
     finder, placed = StationFinder(catalog.stations), catalog.stations.placed
     candidates = [[row for row in finder.rows(label) if placed[row]] for label in labels]
-    station = np.array([fits[0] if fits else _UNKNOWN for fits in candidates], np.int32)[rows.label]
+    station = look_up(np.array([fits[0] if fits else _UNKNOWN for fits in candidates], np.int32), rows.label)
     known = (rows.first >= 0) & (rows.second >= 0)
     unsettled = np.flatnonzero(np.array([len(fits) > 1 for fits in candidates])[rows.label] & known)
-    unsettled = unsettled[np.argsort(rows.label[unsettled], kind="stable")]
-    numbers, starts = np.unique(rows.label[unsettled], return_index=True)
-    for number, times in zip(numbers, np.split(unsettled, starts[1:]), strict=False):
-        station[times] = _settle(np.array(candidates[number]), rows.first[times], rows.second[times], catalog)
+    if not len(unsettled):
+        return station
+    picks_at = group_rows(catalog.picks.station, len(catalog.stations))
+    for fits, own in zip(candidates, group_rows(rows.label[unsettled], len(labels)), strict=True):
+        if len(times := unsettled[own]):
+            station[times] = _settle(np.array(fits), rows.first[times], rows.second[times], catalog, picks_at)
     return station
 
 
-def _settle(candidates: Ints, first: Ints, second: Ints, catalog: Catalog) -> Ints:
+def _settle(candidates: Ints, first: Ints, second: Ints, catalog: Catalog, picks_at: list[Ints]) -> Ints:
     """Choose by the first event's picks, then the second's, then the epoch, then any event's picks."""
     stations, picks = catalog.stations.take(candidates), catalog.picks
     picked = np.zeros((len(catalog), len(candidates)), bool)
     for column, row in enumerate(candidates):
-        picked[picks.event[picks.station == row], column] = True
+        picked[picks.event[picks_at[row]], column] = True
     time = catalog.events.time[first, None]
     running = ~((time < stations.start_time) | (time >= stations.end_time))
-    score = 8 * picked[first] + 4 * picked[second] + 2 * running + picked.any(axis=0)
+    score = (
+        8 * picked[first] + 4 * picked[second] + 2 * running + [len(picks_at[row]) > 0 for row in candidates]
+    )
     best = score.argmax(axis=1)
     # A tie between sensors of one station is harmless; one between two networks' stations is not.
     site = np.unique(stations.network + "." + stations.code, return_inverse=True)[1]

@@ -5,7 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from scrtdd_py._formats.hypodd.lines import Lines, fortran_number, split_lines, table_lines
+from scrtdd_py._formats.hypodd.lines import Lines, split_lines, table_lines
+from scrtdd_py._formats.hypodd.words import fortran_number
 
 Kind: TypeAlias = Literal["stations", "phases", "events", "control", "differences"]
 
@@ -44,8 +45,8 @@ def kind_of(first_text: str | bytes) -> Kind | None:
 def _shapes(lines: Lines) -> list[str]:
     """Spell each of the first lines with an n for a number and a t for any other word."""
     return [
-        "".join("t" if np.isnan(fortran_number(word)) else "n" for word in lines.words[start : start + count])
-        for start, count in zip(lines.start[:_SAMPLE_LINES], lines.count, strict=False)
+        "".join("t" if np.isnan(fortran_number(word)) else "n" for word in lines.words_of(row))
+        for row in range(min(len(lines), _SAMPLE_LINES))
     ]
 
 
@@ -56,7 +57,7 @@ def _mostly(pattern: str, shapes: list[str]) -> bool:
 
 def _has_dates(rows: Lines) -> bool:
     """Tell events from other rows of numbers by YYYYMMDD in front, or by hypoDD.reloc's date."""
-    texts = (b" ".join(rows.words[start : start + 13]) for start in rows.start[:_SAMPLE_LINES])
+    texts = (b" ".join(rows.words[start : start + 13].tolist()) for start in rows.start[:_SAMPLE_LINES])
     return any(re.match(rb"\d{3,8} \d{1,8} |(\S+ ){10}\d{1,4} \d\d? \d\d?$", text) for text in texts)
 
 
@@ -67,7 +68,7 @@ def _has_differences(lines: Lines) -> bool:
 
 def _is_model(rows: Lines) -> bool:
     """Stations may be numbered, but not with fractions as the depths of layers are."""
-    return any(b"." in word for word in rows.words[rows.start])
+    return any(b"." in word for word in rows.words[rows.start].tolist())
 
 
 def _is_control(text: str) -> bool:

@@ -3,17 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scrtdd_py._arrays import Flags, Floats, Ints, Texts
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.ahead import map_ahead
+from scrtdd_py._formats.hypodd.words import Words, fortran_number
 from scrtdd_py._text import FilePath, TextFile
 
 _SEPARATORS = bytes.maketrans(b',;"', b"   ")
-_BLANK = np.array([bytes([byte]).isspace() for byte in range(256)])
 _TYPOGRAPHY = str.maketrans({"\xa0": " ", "\u202f": " ", "−": "-", "–": "-"})
 _COMMENT_MARKS = list(b"*%!")
 
@@ -23,7 +22,7 @@ class Lines:
     """The lines that hold values. A line's values are `count` of the `words`, from `start` on."""
 
     path: FilePath
-    words: NDArray[Any]
+    words: Words
     start: Ints
     count: Ints
     number: Ints
@@ -37,6 +36,9 @@ class Lines:
         columns = {name: getattr(self, name)[rows] for name in ("start", "count", "number", "marked")}
         return replace(self, **columns)
 
+    def words_of(self, row: int) -> list[bytes]:
+        return self.words[self.start[row] : self.start[row] + self.count[row]].tolist()
+
     def error(self, row: int, cause: str, remedy: str | None = None) -> InputError:
         return InputError(cause, file=self.path, line=int(self.number[row]), remedy=remedy)
 
@@ -49,10 +51,8 @@ class Lines:
 
     def coded(self, position: int) -> tuple[Texts, Ints]:
         """Return the distinct words at a position, and each line's index into them."""
-        words = self.words[self.start + position].tolist()
-        index = {word: number for number, word in enumerate(dict.fromkeys(words))}
-        names = np.array([_unquoted(word.decode()) for word in index], object)
-        return names, np.fromiter(map(index.__getitem__, words), np.int32, len(words))
+        words, index = self.words[self.start + position].coded()
+        return np.array([_unquoted(word.decode()) for word in words], object), index
 
     def texts(self, position: int) -> Texts:
         names, index = self.coded(position)
@@ -68,7 +68,7 @@ class Lines:
         good = np.isfinite(values) & (values >= low) & (values <= high)
         if not good.all():
             row = int(np.argmin(good))
-            word = self.words[self.start[row] + position].decode()[:60]
+            word = self.words_of(row)[position].decode()[:60]
             if np.isfinite(values[row]):
                 cause = f"{name} {word} is not between {low:g} and {high:g}"
                 raise self.error(row, cause, "Check its unit, and the order of the values")
@@ -77,23 +77,16 @@ class Lines:
         return values
 
     def numbers_or_nan(self, position: int) -> Floats:
-        words = self.words[self.start + position].tolist()
-        try:
-            return np.fromiter(map(float, words), float, len(words))
-        except ValueError:
-            return np.fromiter(map(fortran_number, words), float, len(words))
+        return self.words[self.start + position].numbers()
+
+
+def numbered(names: Texts, index: Ints, numbers: dict[str, int]) -> Ints:
+    """Return a block's coded words by their numbers in the whole file. New ones are added to `numbers`."""
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32)[index]
 
 
 def plain_id(name: str) -> str:
     return (name.lstrip("0") or "0") if name.isdecimal() else name
-
-
-def fortran_number(word: bytes) -> float:
-    """Return a number, which may be written like 1.5D0, or NaN."""
-    try:
-        return float(word.lower().replace(b"d", b"e"))
-    except ValueError:
-        return np.nan
 
 
 def blank_separated(text: bytes) -> bytes:
@@ -107,25 +100,26 @@ def blank_separated(text: bytes) -> bytes:
 
 def split_lines(text: bytes, path: FilePath, first_line: int = 1) -> Lines:
     """Split text into words. Empty lines are passed over, and so are those that start with *, % or !."""
-    text = (b"\n" + blank_separated(text)).replace(b"\n#", b"\n# ")
-    codes = np.frombuffer(text, np.uint8)
-    blank = _BLANK.take(codes)
-    word_at = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
-    start = np.searchsorted(word_at, np.flatnonzero(codes == ord("\n")))
-    count = np.diff(start, append=len(word_at))
+    words = Words.split((b"\n" + blank_separated(text)).replace(b"\n#", b"\n# "))
+    codes = np.frombuffer(words.text, np.uint8)
+    start = np.searchsorted(words.start, np.flatnonzero(codes == ord("\n")))
+    count = np.diff(start, append=len(words))
     rows = np.flatnonzero(count)
-    initial = codes[word_at[start[rows]]]
-    words = np.fromiter(text.split(), object, len(word_at))
+    initial = codes[words.start[start[rows]]]
     lines = Lines(path, words, start[rows], count[rows], rows + first_line, initial == ord("#"))
     return lines.take(~np.isin(initial, _COMMENT_MARKS))
 
 
 def line_blocks(file: TextFile) -> Iterator[Lines]:
     """Yield a long file's lines, a block at a time."""
-    line = 1
-    for block in file:
-        yield split_lines(block, file.path, line)
-        line += block.count(b"\n")
+
+    def with_first_lines() -> Iterator[tuple[bytes, int]]:
+        line = 1
+        for block in file:
+            yield block, line
+            line += block.count(b"\n")
+
+    return map_ahead(lambda block: split_lines(block[0], file.path, block[1]), with_first_lines())
 
 
 def table_lines(text: bytes, path: FilePath) -> Lines:
@@ -133,12 +127,12 @@ def table_lines(text: bytes, path: FilePath) -> Lines:
     lines = split_lines(text, path)
     lines = lines.take(~lines.marked)
     titles = 0
-    while titles < len(lines) and _is_title(lines.words[lines.start[titles] :][: lines.count[titles]]):
+    while titles < len(lines) and _is_title(lines.words_of(titles)):
         titles += 1
     return lines.take(slice(titles, None))
 
 
-def _is_title(words: NDArray[Any]) -> bool:
+def _is_title(words: list[bytes]) -> bool:
     return not any(re.fullmatch(rb"[+-]?\d*\.\d+", word) for word in words) and all(
         np.isnan(fortran_number(word)) for word in words[1:3]
     )

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints, Texts, add_seconds, categories
+from scrtdd_py._arrays import Ints, Texts, add_seconds, is_uniform, look_up
 from scrtdd_py._catalog import Catalog, Events, Picks, Stations
+from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._catalog.inventory import stations_at
 from scrtdd_py._errors import InputError
+from scrtdd_py._formats.growing import GrowingColumn
 from scrtdd_py._formats.hypodd.events import header_events, latitudes, listed_events
 from scrtdd_py._formats.hypodd.kinds import kind_of
 from scrtdd_py._formats.hypodd.labels import codes_of
-from scrtdd_py._formats.hypodd.lines import line_blocks, table_lines
+from scrtdd_py._formats.hypodd.lines import Lines, line_blocks, numbered, table_lines
 from scrtdd_py._formats.hypodd.weights import uncertainty_of
 from scrtdd_py._text import FilePath, TextFile
 
@@ -92,7 +93,11 @@ def _read_events(file: TextFile) -> Events:
 
 
 def _read_phases(file: TextFile, stations: Stations) -> Catalog:
-    headers, header_lines, columns, seen = [], [], [], 0
+    headers, header_lines, seen = [], [], 0
+    labels: dict[str, int] = {}
+    names: dict[str, int] = {}
+    columns = [GrowingColumn(dtype) for dtype in (np.int32, np.int32, np.int32, TIME, float, bool)]
+    origins = np.zeros(1, TIME)
     for lines in line_blocks(file):
         # A remark has words where a header has its date.
         marked = np.flatnonzero(lines.marked & (lines.count > 1))
@@ -102,33 +107,43 @@ def _read_phases(file: TextFile, stations: Stations) -> Catalog:
         headers.append(header_events(lines.take(lines.marked)))
         header_lines.append(lines.number[lines.marked])
         event = (seen + np.cumsum(lines.marked) - 1)[~lines.marked]
+        # The first picks may be of the last event of an earlier block.
+        origins = np.append(origins[-1], headers[-1].time)
+        origin = origins[event - seen + 1]
         seen += len(headers[-1])
         rows = lines.take(~lines.marked)
         if len(event) and event[0] < 0:
             raise rows.error(0, "no event's line comes before this one", "Start each event with a # line")
         rows.expect(rows.count >= 4, "STA TRAVEL_TIME WEIGHT PHASE")
         travel_s, weight = rows.numbers(1, "travel time in s", -_DAY_S, _DAY_S), rows.numbers(2, "weight")
-        phases, index = rows.coded(3)
-        if np.any(wrong := np.array([not phase[0].isalpha() for phase in phases], bool)[index]):
-            row = int(np.argmax(wrong))
-            cause = f"phase {phases[index[row]]!r} is not a name like P or S"
-            raise rows.error(row, cause, "Write STA TRAVEL_TIME WEIGHT PHASE, and a # before an event's line")
-        phases = np.array([phase.upper() if len(phase) == 1 else phase for phase in phases], object)
-        columns.append((event, rows.texts(0), travel_s, weight, phases[index]))
+        phase = _phases(rows, names)
+        time = add_seconds(origin, travel_s)
+        block = event, numbered(*rows.coded(0), labels), phase, time, uncertainty_of(weight), weight != 0
+        for column, values in zip(columns, block, strict=True):
+            column.add(values)
     events = Events.joined(headers)
     _refuse_repeats(events.id, np.concatenate(header_lines), file.path)
-    event, label, travel_s, weight, phase = map(np.concatenate, zip(*columns, strict=True))
-    stations, station = _pick_stations(label, stations)
+    event, label, name, time, uncertainty_s, enabled = (column.finish() for column in columns)
+    stations, station = _labelled_stations(list(labels), stations)
     picks = Picks(
         event=event,
-        station=station,
-        time=add_seconds(events.time[event], travel_s),
-        phase=phase,
-        lower_uncertainty_s=uncertainty_of(weight),
-        upper_uncertainty_s=uncertainty_of(weight),
-        enabled=weight != 0,
+        station=look_up(station, label),
+        time=time,
+        phase=look_up(np.array([text.upper() if len(text) == 1 else text for text in names], object), name),
+        lower_uncertainty_s=uncertainty_s,
+        upper_uncertainty_s=uncertainty_s if is_uniform(uncertainty_s) else uncertainty_s.copy(),
+        enabled=enabled,
     )
     return Catalog(events, picks, stations)
+
+
+def _phases(rows: Lines, names: dict[str, int]) -> Ints:
+    phases, index = rows.coded(3)
+    if np.any(wrong := np.array([not phase[0].isalpha() for phase in phases], bool)[index]):
+        row = int(np.argmax(wrong))
+        cause = f"phase {phases[index[row]]!r} is not a name like P or S"
+        raise rows.error(row, cause, "Write STA TRAVEL_TIME WEIGHT PHASE, and a # before an event's line")
+    return numbered(phases, index, names)
 
 
 def _warn_of_other_labels(catalog: Catalog, phase_path: FilePath, station_path: FilePath) -> None:
@@ -140,15 +155,14 @@ def _warn_of_other_labels(catalog: Catalog, phase_path: FilePath, station_path: 
         )
 
 
-def _pick_stations(labels: Texts, stations: Stations) -> tuple[Stations, Ints]:
-    """Return the stations, with those that only picks name at the end, and each pick's row among them."""
-    names, index = categories(labels)
+def _labelled_stations(labels: list[str], stations: Stations) -> tuple[Stations, Ints]:
+    """Return the stations, with those that only picks name at the end, and each label's row among them."""
     known = zip(stations.network, stations.code, stations.location, strict=True)
     rows = {codes: row for row, codes in enumerate(known)}
-    station = np.array([rows.setdefault(codes_of(name), len(rows)) for name in names], np.int32)
+    row_of = {label: rows.setdefault(codes_of(label), len(rows)) for label in sorted(labels)}
     network, code, location = np.array(list(rows)[len(stations) :], object).reshape(-1, 3).T
     unknown = Stations(network=network, code=code, location=location)
-    return Stations.joined([stations, unknown]), station[index]
+    return Stations.joined([stations, unknown]), np.array([row_of[label] for label in labels], np.int32)
 
 
 def _refuse_repeats(ids: Texts, lines: Ints, path: FilePath) -> None:
@@ -163,7 +177,7 @@ def _refuse_repeats(ids: Texts, lines: Ints, path: FilePath) -> None:
 def _select(catalog: Catalog, listed: Events, files: dict[str, TextFile]) -> Catalog:
     event_path, phase_path = files["events"].path, files["phases"].path
     rows = {name: row for row, name in enumerate(listed.id.tolist())}
-    new_row = np.array([rows.get(name, -1) for name in catalog.events.id.tolist()])
+    new_row = np.array([rows.get(name, -1) for name in catalog.events.id.tolist()], np.int32)
     common = np.count_nonzero(new_row >= 0)
     if not common:
         cause = f"no event is in {phase_path}: '{listed.id[0]}' is not an ID like '{catalog.events.id[0]}'"
@@ -174,5 +188,5 @@ def _select(catalog: Catalog, listed: Events, files: dict[str, TextFile]) -> Cat
         )
     if pickless := len(listed) - common:
         log.warning("%s: %d event(s) have no picks, as they are not in %s", event_path, pickless, phase_path)
-    picks = replace(catalog.picks, event=new_row[catalog.picks.event])
-    return Catalog(listed, picks.take(picks.event >= 0), catalog.stations)
+    picks = catalog.picks.replaced(event=look_up(new_row, catalog.picks.event))
+    return Catalog(listed, picks.take(picks.event >= 0) if left_out else picks, catalog.stations)

@@ -16,7 +16,5 @@ def uncertainty_of(weight: Floats) -> Floats:
 
 def weight_of(picks: Picks) -> Floats:
     """Return 0 for a disabled pick, and 1 for one that is better than full weight or states nothing."""
-    lower_s, upper_s = picks.lower_uncertainty_s, picks.upper_uncertainty_s
-    mean_s = (np.fmin(lower_s, upper_s) + np.fmax(lower_s, upper_s)) / 2
-    weight = FULL_WEIGHT_UNCERTAINTY_S / np.fmax(mean_s, FULL_WEIGHT_UNCERTAINTY_S)
+    weight = FULL_WEIGHT_UNCERTAINTY_S / np.fmax(picks.uncertainty_s, FULL_WEIGHT_UNCERTAINTY_S)
     return np.where(picks.enabled, np.maximum(weight, _LEAST_WEIGHT), 0.0)

@@ -4,11 +4,22 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Ints, Texts, Times, categories, seconds
+from scrtdd_py._arrays import (
+    Flags,
+    Ints,
+    Texts,
+    Times,
+    categories,
+    count_by,
+    group_rows,
+    look_up,
+    seconds,
+    slices,
+)
 from scrtdd_py._catalog import Catalog, Lags, Relocation, Stations
 from scrtdd_py._formats.hypodd.weights import weight_of
 from scrtdd_py._formats.output import OutputFolder
@@ -27,7 +38,6 @@ _FITTING_LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,6}")
 # hypoDD times every pick as a first arrival, which reflections and depth phases are not.
 _FIRST_ARRIVAL = re.compile(r"[PS][gnb*1]?")
 _METRES_PER_DEGREE = 111_195.0
-_ROWS_AT_ONCE = 100_000
 
 
 def write_hypodd(source: Catalog | Relocation, output: OutputFolder, prefix: str = "") -> None:
@@ -96,12 +106,16 @@ def _station_labels(stations: Stations, output: OutputFolder, prefix: str) -> Te
     return labels
 
 
-def _waves(phase: Texts, file_name: str) -> Texts:
-    """Return P or S for each pick, or an empty text for one that hypoDD has no use for."""
+def _first_arrivals(phase: Texts) -> Texts:
+    """Return P or S for each phase, or an empty text for one that hypoDD has no use for."""
     names, index = categories(phase)
-    wave: Texts = np.array([name[0] if _FIRST_ARRIVAL.fullmatch(name) else "" for name in names], object)[
-        index
-    ]
+    return look_up(
+        np.array([name[0] if _FIRST_ARRIVAL.fullmatch(name) else "" for name in names], object), index
+    )
+
+
+def _waves(phase: Texts, file_name: str) -> Texts:
+    wave = _first_arrivals(phase)
     if others := Counter(phase[wave == ""]):
         listing = ", ".join(f"{number} {name or 'unnamed'}" for name, number in others.most_common())
         log.warning("%s: hypoDD knows only P and S, so these picks are left out: %s", file_name, listing)
@@ -143,14 +157,21 @@ def _origin_times(catalog: Catalog) -> Times:
 
 
 def _phase_lines(catalog: Catalog, ids: Texts, labels: Texts, wave: Texts) -> Iterator[str]:
-    picks, time = catalog.picks, _origin_times(catalog)
-    columns = labels[picks.station], seconds(picks.time - time[picks.event]), weight_of(picks), wave
+    time, start = _origin_times(catalog), catalog.pick_start.tolist()
+    pick_lines = _pick_lines(catalog, time, labels, wave)
     for row, header in enumerate(zip(_spelt_out(time, 2), _hypocentres(catalog, ids), strict=True)):
         yield "# {} {}".format(*header)
-        own = slice(*catalog.pick_start[row : row + 2])
-        for label, travel_s, weight, name in zip(*(column[own].tolist() for column in columns), strict=True):
-            if name:
-                yield f"{label:<7} {travel_s:10.4f} {weight:7.4f} {name}\n"
+        yield "".join(islice(pick_lines, start[row + 1] - start[row]))
+
+
+def _pick_lines(catalog: Catalog, origin_time: Times, labels: Texts, wave: Texts) -> Iterator[str]:
+    """Yield a line for each pick, or an empty text for one that is left out."""
+    for rows in slices(len(catalog.picks)):
+        picks = catalog.picks.take(rows)
+        travel_s = seconds(picks.time - origin_time[picks.event])
+        columns = labels[picks.station], travel_s, weight_of(picks), wave[rows]
+        for label, time_s, weight, name in zip(*(column.tolist() for column in columns), strict=True):
+            yield f"{label:<7} {time_s:10.4f} {weight:7.4f} {name}\n" if name else ""
 
 
 def _event_lines(catalog: Catalog, ids: Texts) -> Iterator[str]:
@@ -161,8 +182,7 @@ def _event_lines(catalog: Catalog, ids: Texts) -> Iterator[str]:
 def _difference_lines(relocation: Relocation, lags: Lags, ids: Texts, labels: Texts) -> Iterator[str]:
     """Travel times count from the origin times in event.dat, so no pair needs a correction."""
     lags = lags.take(lags.reason == "")
-    names, index = categories(lags.phase)
-    wave = np.array([name[0] if _FIRST_ARRIVAL.fullmatch(name) else "" for name in names], object)[index]
+    wave = _first_arrivals(lags.phase)
     later_s = seconds(_origin_times(relocation.catalog) - relocation.start.events.time)
     first, second = np.sort([lags.first_event, lags.second_event], axis=0)
     difference_s = lags.difference_s - later_s[lags.first_event] + later_s[lags.second_event]
@@ -170,8 +190,8 @@ def _difference_lines(relocation: Relocation, lags: Lags, ids: Texts, labels: Te
     columns = first, second, labels[lags.station], difference_s, np.abs(lags.coefficient) * lags.trust, wave
     order, pair = np.lexsort((second, first)), None
     order = order[wave[order] != ""]
-    for start in range(0, len(order), _ROWS_AT_ONCE):
-        rows = (column[order[start : start + _ROWS_AT_ONCE]].tolist() for column in columns)
+    for part in slices(len(order)):
+        rows = (column[order[part]].tolist() for column in columns)
         for one, other, label, time_s, weight, name in zip(*rows, strict=True):
             if pair != (one, other):
                 pair = one, other
@@ -185,18 +205,17 @@ def _relocated_lines(relocation: Relocation, ids: Texts, wave: Texts) -> Iterato
     events, outcomes = relocation.catalog.events.take(moved), relocation.events.take(moved)
 
     def used(kind: Flags) -> Ints:
-        return np.bincount(relocation.catalog.picks.event[relocation.picks.used & kind], None, len(moved))[
-            moved
-        ]
+        return count_by(relocation.catalog.picks.event, len(moved), relocation.picks.used & kind)[moved]
 
     offsets_m = np.zeros((len(events), 3))
-    for cluster in np.unique(outcomes.cluster):
-        members = events.take(outcomes.cluster == cluster)
+    clusters, cluster = np.unique(outcomes.cluster, return_inverse=True)
+    for own in group_rows(cluster, len(clusters)):
+        members = events.take(own)
         east = (members.longitude - members.longitude[0] + 180) % 360 - 180
         east *= np.cos(np.radians(members.latitude.mean()))
         places = np.array([east, members.latitude]) * _METRES_PER_DEGREE
         places = np.column_stack([*places, 1000 * members.depth_km])
-        offsets_m[outcomes.cluster == cluster] = places - places.mean(axis=0)
+        offsets_m[own] = places - places.mean(axis=0)
     columns = (
         *(ids[moved], events.latitude, events.longitude, events.depth_km, *offsets_m.T),
         *(1000 * np.nan_to_num([outcomes.east_error_km, outcomes.north_error_km, outcomes.depth_error_km])),
