@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Texts
+from scrtdd_py._arrays import Texts, median
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._locators.ledger import TOO_FEW_NEIGHBOURS
@@ -54,8 +54,8 @@ def describe_relocation(relocation: Relocation) -> list[str]:
     start, final = (Places.of_events(c.events).take(moved) for c in (relocation.start, relocation.catalog))
     east, north, down = 1000 * start.offset_to(final).T
     differences_s = relocation.start_double_difference_s, relocation.final_double_difference_s
-    rms_s = _median(events.start_rms_s[moved]), _median(events.final_rms_s[moved])
-    shift_m = _median(np.hypot(east, north)), _median(np.abs(down))
+    rms_s = median(events.start_rms_s[moved]), median(events.final_rms_s[moved])
+    shift_m = median(np.hypot(east, north)), median(np.abs(down))
     shift = f"{shift_m[0]:,.0f} m horizontally, {shift_m[1]:,.0f} m in depth (medians)"
     residuals = [
         text.format(_change(*change_s))
@@ -89,7 +89,7 @@ def _describe_errors(relocation: Relocation) -> list[str]:
             events.bootstrap_depth_error_km,
         ),
     ):
-        sizes_m = 1000 * _median(np.hypot(east_km, north_km)), 1000 * _median(depth_km)
+        sizes_m = 1000 * median(np.hypot(east_km, north_km)), 1000 * median(depth_km)
         if np.isfinite(sizes_m).all():
             text = "{:,.0f} m horizontally, {:,.0f} m in depth ({})"
             lines.append(_line(label, text.format(*sizes_m, meaning)))
@@ -151,11 +151,6 @@ def _commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:
 
 def _by_reason(reasons: Texts, outcome: str) -> list[str]:
     return [_line("", f"{count:,} {outcome}: {reason}") for reason, count in _commonest_reasons(reasons)]
-
-
-def _median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else np.nan
 
 
 def _change(start_s: float, final_s: float) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scrtdd_py._arrays import group_rows, median
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._locators.station_faults import station_faults
@@ -45,11 +46,13 @@ def _moved_clusters(relocation: Relocation) -> Iterator[str]:
     shift_km[outcomes.depth_fixed, 2] = 0
     # A method that pairs no events is meant to move them all.
     cluster = np.where(outcomes.relocated & (outcomes.neighbours > 0), outcomes.cluster, 0)
-    for number in np.flatnonzero(np.bincount(cluster)[1:] >= _LEAST_EVENTS) + 1:
-        own_km = shift_km[cluster == number]
-        common_km = np.median(own_km, axis=0)
+    for number, rows in enumerate(group_rows(cluster, cluster.max() + 1)):
+        if not number or len(rows) < _LEAST_EVENTS:
+            continue
+        own_km = shift_km[rows]
+        common_km = np.array([median(column) for column in own_km.T])
         # Scattered starting places leave the median itself uncertain.
-        chance_km = 4 * np.median(np.linalg.norm(own_km - common_km, axis=1)) / np.sqrt(len(own_km))
+        chance_km = 4 * median(np.linalg.norm(own_km - common_km, axis=1)) / np.sqrt(len(own_km))
         if np.linalg.norm(common_km) > max(_LEAST_SHIFT_KM, chance_km):
             ways = ("west", "east"), ("south", "north"), ("up", "down")
             parts = [
@@ -70,7 +73,7 @@ def _grown_rms(relocation: Relocation) -> Iterator[str]:
     rms_s = rms_s[:, outcomes.relocated & np.isfinite(rms_s).all(axis=0)]
     if not rms_s.size:
         return
-    start_s, final_s = np.median(rms_s, axis=1)
+    start_s, final_s = map(median, rms_s)
     if final_s > max(_LEAST_RMS_RATIO * start_s, start_s + _LEAST_RMS_GROWTH_S):
         yield (
             f"The median RMS of the travel times has grown from {1000 * start_s:,.0f} to "

@@ -34,7 +34,7 @@ def with_starts(catalog: Catalog, guessed: Flags | None = None) -> Catalog:
     latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
     guess = {"time": first, "latitude": latitude, "longitude": longitude, "depth_km": _DEPTH_KM}
     origins = {name: np.where(guessed, value, getattr(events, name)) for name, value in guess.items()}
-    return replace(catalog, events=replace(events, **origins))
+    return replace(catalog, events=events.replaced(**origins))
 
 
 def located_part(relocation: Relocation) -> Relocation:

@@ -7,8 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrtdd_py._arrays import Flags, Floats, Ints, Times, categories, offsets, ranks, seconds
-from scrtdd_py._catalog import Relocation
+from scrtdd_py._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Times,
+    categories,
+    count_by,
+    median,
+    offsets,
+    ranks,
+    seconds,
+    slices,
+)
+from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.columns import TIME, Columns, required
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._traveltime.base import wave_numbers
@@ -73,12 +85,7 @@ def station_faults(relocation: Relocation) -> list[str]:
 
 def _by_station(relocation: Relocation) -> Iterator[tuple[int, _Readings]]:
     catalog, residual_s = relocation.catalog, relocation.picks.final_residual_s
-    picks, known = catalog.picks, np.isfinite(residual_s)
-    counts = np.bincount(picks.station, known, len(catalog.stations))
-    share = np.where(counts >= _LEAST_PICKS, _MOST_PICKS / np.maximum(counts, 1), 0)
-    # The golden ratio thins a busy station's events evenly.
-    lot = np.arange(len(catalog)) * 0.6180339887 % 1
-    rows = np.flatnonzero(known & (lot.take(picks.event) < share.take(picks.station)))
+    picks, rows = catalog.picks, _sample(catalog, np.isfinite(residual_s))
     names, phase = categories(picks.phase[rows])
     wave = wave_numbers(tuple(names))[phase]
     rows, wave = rows[wave >= 0], wave[wave >= 0]
@@ -102,6 +109,18 @@ def _by_station(relocation: Relocation) -> Iterator[tuple[int, _Readings]]:
                 offset_km=towards_km @ stations.axes[station].T,
             )
             yield station, readings
+
+
+def _sample(catalog: Catalog, known: Flags) -> Ints:
+    """Return the rows of about `_MOST_PICKS` known picks at each station that has enough."""
+    picks = catalog.picks
+    counts = count_by(picks.station, len(catalog.stations), known)
+    share = np.where(counts >= _LEAST_PICKS, _MOST_PICKS / np.maximum(counts, 1), 0)
+    # The golden ratio thins a busy station's events evenly.
+    lot, chosen = np.arange(len(catalog)) * 0.6180339887 % 1, known.copy()
+    for rows in slices(len(picks)):
+        chosen[rows] &= lot.take(picks.event[rows]) < share.take(picks.station[rows])
+    return np.flatnonzero(chosen)
 
 
 def _curve_ranks(points_km: Floats) -> Ints:
@@ -139,11 +158,11 @@ def _jump(readings: _Readings) -> str:
     side = inside[first] - inside[second]
     straddles = side != 0
     late_s = (side * difference_s)[straddles]
-    if len(late_s) < 2 * _LEAST_JUMP_PICKS or abs(size_s := _median(late_s)) < _LEAST_JUMP_S:
+    if len(late_s) < 2 * _LEAST_JUMP_PICKS or abs(size_s := median(late_s)) < _LEAST_JUMP_S:
         return ""
     involved = np.unique(np.append(first[straddles], second[straddles]))
     fewest = min(int(inside[involved].sum()), int((1 - inside[involved]).sum()))
-    scatter_s = _SIGMA_PER_MEDIAN * _median(np.abs(difference_s - side * size_s))
+    scatter_s = _SIGMA_PER_MEDIAN * median(np.abs(difference_s - side * size_s))
     if fewest < _LEAST_JUMP_PICKS or abs(size_s) < max(_SIGMAS / np.sqrt(fewest / 2), 2) * scatter_s:
         return ""
     return _describe_jump(readings.time[order], start, stop, size_s)
@@ -174,11 +193,11 @@ def _profile(readings: _Readings) -> _Profile:
     p_picks = len(readings) - np.count_nonzero(readings.is_s)
     for rows, factor in ((slice(p_picks), 1.0), (slice(p_picks, None), _S_FACTOR)):
         count = len(varying_s[rows])
-        median_s = _median(varying_s[rows])
+        median_s = median(varying_s[rows])
         offset_s.append(median_s if count >= _LEAST_PICKS / 2 else np.nan)
         varying_s[rows] = (varying_s[rows] - median_s) / factor
         slope[rows] = (slope[rows] - slope[rows].sum(axis=0) / max(count, 1)) / factor
-    limit_s = 3 * _SIGMA_PER_MEDIAN * _median(np.abs(varying_s))
+    limit_s = 3 * _SIGMA_PER_MEDIAN * median(np.abs(varying_s))
     varying_s = np.clip(varying_s, -limit_s, limit_s)
     # Damped, so that events which all lie one way leave that direction alone.
     damping = 0.003**2 * len(readings) * np.eye(2)
@@ -186,7 +205,7 @@ def _profile(readings: _Readings) -> _Profile:
     explained_s = slope @ move_km
     explained, left = explained_s @ explained_s, (varying_s - explained_s) @ (varying_s - explained_s)
     pattern_s = np.sqrt(max(explained - _CHANCE * left / len(readings), 0) / len(readings))
-    distance_km = np.sqrt(_median(squared_km2))
+    distance_km = np.sqrt(median(squared_km2))
     return _Profile(distance_km, float(np.hypot(*move_km)), pattern_s, *offset_s)
 
 
@@ -202,7 +221,7 @@ def _standing_out(profiles: list[_Profile]) -> Iterator[tuple[int, str]]:
     clock_s, clock_sigmas = _excess((_S_FACTOR * p_s - s_s) / (_S_FACTOR - 1), distance_km)
     is_clock = (np.abs(clock_s) > _LEAST_OFFSET_S) & (clock_sigmas > _SIGMAS)
     is_clock &= np.abs(late_s_s - late_p_s) < (_S_FACTOR - 1) / 2 * np.abs(late_p_s)
-    usual_s = np.maximum(np.median(pattern_s[_like(distance_km)], axis=1), _median(pattern_s))
+    usual_s = np.maximum(np.median(pattern_s[_like(distance_km)], axis=1), median(pattern_s))
     pattern = pattern_s / np.maximum(_LEAST_PATTERN_S, _SIGMAS * usual_s)
     pattern *= np.clip(move_km / distance_km / _NATURAL_TURN, 1, 3)
     pattern = np.minimum(pattern, move_km / _LEAST_MISPLACEMENT_KM)
@@ -233,19 +252,17 @@ def _excess(values: Floats, distance_km: Floats) -> Floats:
         like = _like(distance_km[rows])
         excess = values[rows] - np.median(values[rows][like], axis=1)
         size = np.abs(excess)
-        typical = np.maximum(np.median(size[like], axis=1), _median(size) + 1e-9)
+        typical = np.maximum(np.median(size[like], axis=1), median(size) + 1e-9)
         result[:, rows] = excess, size / (_SIGMA_PER_MEDIAN * typical)
     return result
 
 
 def _like(distance_km: Floats) -> Ints:
     """Return, for each station, the others whose distance from their events is most like its own."""
-    unlike = np.abs(np.log(distance_km[:, None] / distance_km))
-    np.fill_diagonal(unlike, np.inf)
-    return np.argsort(unlike, axis=1)[:, : min(_LIKE_STATIONS, len(unlike) - 1)]
-
-
-def _median(values: Floats) -> float:
-    """Several times quicker than NumPy's for short arrays, and 0 for none."""
-    ordered, count = np.sort(values), len(values)
-    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else 0.0
+    order, count = np.argsort(distance_km), min(_LIKE_STATIONS, len(distance_km) - 1)
+    # They are among the next so many on either side.
+    place = ranks(order)[:, None] + np.delete(np.arange(-count, count + 1), count)
+    near = order.take(place, mode="clip")
+    unlike = np.abs(np.log(distance_km[:, None] / distance_km[near]))
+    unlike[(place < 0) | (place >= len(order))] = np.inf
+    return np.take_along_axis(near, np.argsort(unlike, axis=1)[:, :count], axis=1)

@@ -9,7 +9,7 @@ from string import Template
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats
+from scrtdd_py._arrays import Floats, median
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._report.payload import packed
 from scrtdd_py._report.quality import Chart, quality_charts
@@ -96,8 +96,7 @@ def _headlines(relocation: Relocation) -> str:
 
 
 def _medians(*columns: Floats) -> tuple[float, ...]:
-    known = (column[np.isfinite(column)] for column in columns)
-    return tuple(float(np.median(column)) if len(column) else np.nan for column in known)
+    return tuple(map(median, columns))
 
 
 def _warnings(relocation: Relocation) -> str:

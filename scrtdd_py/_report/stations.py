@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints, categories, offsets
+from scrtdd_py._arrays import Floats, Ints, categories, group_rows, look_up
 from scrtdd_py._report.quality import Chart
 from scrtdd_py._report.sections import map_titles, station_trace
 from scrtdd_py._report.style import AFTER, FAINT, INK, PALETTE, Json, axis, layout, translucent
@@ -18,9 +18,9 @@ def station_charts(view: View) -> list[Chart]:
     quartiles = {}
     for wave in "PS":
         is_wave = np.array([name.upper().startswith(wave) for name in names], bool)
-        rows = np.flatnonzero(is_wave[codes] & relocation.events.relocated[picks.event])
+        chosen = look_up(is_wave, codes) & look_up(relocation.events.relocated, picks.event)
         quartiles[wave] = [
-            quartiles_by(picks.station[rows], 1000 * residual_s[rows], count)[view.stations]
+            quartiles_by(picks.station[chosen], 1000 * residual_s[chosen], count)[view.stations]
             for residual_s in (outcomes.start_residual_s, outcomes.final_residual_s)
         ]
     # Far stations with a stray pick or two would set the scale.
@@ -48,12 +48,11 @@ def station_charts(view: View) -> list[Chart]:
 
 def quartiles_by(group: Ints, values: Floats, groups: int) -> Floats:
     """Return each group's three quartiles, NaN if it has no known values, and its count of them."""
-    known = np.isfinite(values)
-    group, values = group[known], values[known]
-    values, counts = values[np.argsort(group, kind="stable")], np.bincount(group, minlength=groups)
-    starts, result = offsets(counts), np.column_stack([np.full((groups, 3), np.nan), counts])
-    for number in np.flatnonzero(counts):
-        result[number, :3] = np.quantile(values[starts[number] : starts[number + 1]], (0.25, 0.5, 0.75))
+    result = np.tile([np.nan, np.nan, np.nan, 0], (groups, 1))
+    for number, rows in enumerate(group_rows(group, groups)):
+        own = values[rows]
+        if len(own := own[np.isfinite(own)]):
+            result[number] = *np.quantile(own, (0.25, 0.5, 0.75)), len(own)
     return result
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scrtdd_py._arrays import Floats, Ints
+from scrtdd_py._arrays import Floats, Ints, count_by
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._errors import InputError
@@ -56,7 +56,8 @@ class View:
     def stations(self) -> Ints:
         """The placed stations that picked these events."""
         catalog = self.relocation.catalog
-        picked = np.bincount(catalog.picks.station[catalog.pick_rows(self.rows)], None, len(catalog.stations))
+        rows = slice(None) if self.cluster is None else catalog.pick_rows(self.rows)
+        picked = count_by(catalog.picks.station[rows], len(catalog.stations))
         return np.flatnonzero(catalog.stations.placed & ((picked > 0) | (not picked.any())))
 
     @cached_property
