@@ -9,16 +9,23 @@ from pathlib import Path
 
 def cache_folder(purpose: str) -> Path | None:
     """Return a writable folder in the user's cache, else a temporary one, else None."""
-    with suppress(OSError, RuntimeError):
+    with suppress(RuntimeError):  # the user has no home
         base = Path(os.environ.get("XDG_CACHE_HOME", ""))
         folder = (base if base.is_absolute() else Path.home() / ".cache") / "scrtdd-py" / purpose
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
+        if made_writable(folder):
             return folder
-    return private_temporary_folder(purpose)
+    return _private_temporary_folder(purpose)
 
 
-def private_temporary_folder(purpose: str) -> Path | None:
+def made_writable(folder: Path) -> bool:
+    """Make the folder if it is absent, and return whether files can be written in it."""
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK | os.X_OK)
+    return False
+
+
+def _private_temporary_folder(purpose: str) -> Path | None:
     """Return a folder that only this user can write to, or None: what is cached is trusted."""
     try:
         folder = Path(tempfile.gettempdir()) / f"scrtdd-py-{purpose}-{os.getuid()}"
