@@ -10,7 +10,8 @@ from scrtdd_py._errors import OutputError
 from scrtdd_py._formats.scml import schema
 from scrtdd_py._formats.xml import XML_DECLARATION
 
-DOCUMENT_START = f'{XML_DECLARATION}<{schema.ROOT_TAG} xmlns="{schema.WRITTEN_NAMESPACE}" version="{schema.WRITTEN_VERSION}">\n'
+_SCHEMA = f'xmlns="{schema.WRITTEN_NAMESPACE}" version="{schema.WRITTEN_VERSION}"'
+DOCUMENT_START = f"{XML_DECLARATION}<{schema.ROOT_TAG} {_SCHEMA}>\n"
 DOCUMENT_END = f"</{schema.ROOT_TAG}>\n"
 
 # A parser would turn a bare tab or line end into a space or a line feed.
