@@ -1,4 +1,4 @@
-"""A random search that closes in on the best place so far, and needs no derivatives to do so."""
+"""A random search that closes in on the best place so far, and then follows the slope from there."""
 
 import numpy as np
 
@@ -7,6 +7,10 @@ from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
 from scrtdd_py._locators.pair_problem import PairProblem
 from scrtdd_py._locators.trials import AT_THE_EDGE, Trials, batches
+
+_DESCENT_STEPS = 8
+# The shares of a step that are tried. With the first, a place may stay.
+_SHARES = np.array([0, 1, 0.5, 0.2, 0.05])[:, None]
 
 
 class GridSearch(Locator):
@@ -21,7 +25,7 @@ class GridSearch(Locator):
         offset_km, covariance_km2 = np.zeros((count, 3)), np.zeros((count, 3, 3))
         reason = np.full(count, "", object)
         for events, trials in batches(problem, settings, settings.points):
-            best_km = self._search(trials)
+            best_km = _descended(trials, self._search(trials))
             offset_km[events, :axes] = best_km[:, 0]
             covariance_km2[events, :axes, :axes] = _covariance_km2(trials, best_km)
             reason[events[trials.at_edge(best_km)]] = AT_THE_EDGE
@@ -48,6 +52,17 @@ class GridSearch(Locator):
             reach_km = np.where(moved_km > reach_km / 2, reach_km, reach_km * settings.shrink)
             best_km, least = np.where(better, tried_km[winner], best_km), np.minimum(squares[winner], least)
         return best_km
+
+
+def _descended(trials: Trials, offset_km: Floats) -> Floats:
+    """Take Gauss-Newton steps: in a narrow valley, the search's ranges shrink before it reaches the floor."""
+    rows, axes = np.arange(len(offset_km))[:, None], offset_km.shape[2]
+    for _ in range(_DESCENT_STEPS):
+        _, descent, normal = map(np.nan_to_num, trials.misfit(offset_km))
+        step_km = (np.linalg.pinv(normal[..., :axes, :axes]) @ descent[..., :axes, None])[..., 0]
+        tried_km = np.clip(offset_km + _SHARES * step_km, trials.low_km, trials.high_km)
+        offset_km = tried_km[rows, trials.misfit(tried_km).squares.argmin(axis=1, keepdims=True)]
+    return offset_km
 
 
 def _covariance_km2(trials: Trials, offset_km: Floats) -> Floats:

@@ -243,6 +243,17 @@ def test_locext_honours_what_scolv_appends(cli, request_xml):
     assert apart_m(origin("--ignore-initial-location", astray), origin("")) < 250
 
 
+@pytest.mark.parametrize("locator", ["GridSearch", "Bayesian"])
+def test_locext_searches_to_where_least_squares_lead(cli, request_xml, locator):
+    found, least = (
+        etree.fromstring(cli(f"{LOCEXT} --locator={name}", stdin=request_xml)[1])[0]
+        for name in (locator, "StationPair")
+    )
+    assert found.findtext("{*}methodID") == locator
+    # The error of this depth is 1.6 km, and a posterior's mean need not be at its peak.
+    assert abs(value(found, "depth") - value(least, "depth")) < (0.05 if locator == "GridSearch" else 0.5)
+
+
 def test_locext_prints_nothing_unless_it_has_one_new_origin(cli, request_xml):
     status, out, err = cli(f"{LOCEXT} --max-dist=1", stdin=request_xml)
     assert (status, out) == (3, b"")

@@ -14,7 +14,7 @@ from scrtdd_py._catalog import Catalog, Events, Picks, StationPairs, Stations
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._cli.main import main
 from scrtdd_py._config import Profile
-from scrtdd_py._locators import trials
+from scrtdd_py._locators import grid_search, trials
 from scrtdd_py._locators.bayesian import NO_SINGLE_PEAK, Bayesian
 from scrtdd_py._locators.grid_search import GridSearch
 from scrtdd_py._locators.ledger import NOT_CONVERGED
@@ -126,6 +126,13 @@ def test_the_command_is_as_near_the_truth_as_xtreloc(locator, peer, shared, tmp_
         assert all(float(row["rHat"]) <= 1.3 for row in events if row["relocated"] == "true")
 
 
+def test_the_search_reaches_the_floor_of_a_narrow_valley():
+    # Outside the network, distance and depth trade off.
+    true_km = scattered_km(16) + np.array([60, 0, 5])
+    result = located("GridSearch", catalog_of(true_km, noise_s=0))
+    np.testing.assert_allclose(km_of(result.catalog.events), true_km, atol=0.01)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_finds_varied_depths_with_errors_of_the_right_size(method):
     true_km = scattered_km(16)
@@ -185,6 +192,8 @@ def test_a_line_of_stations_shows_both_sides_and_marks_the_event(sampler, fixed_
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_seed_alone_decides_an_events_result(method, monkeypatch):
+    # The descent leads every seed to one place, and so would hide the random numbers.
+    monkeypatch.setattr(grid_search, "_DESCENT_STEPS", 0)
     catalog = catalog_of(scattered_km(2))
     keys = (
         {}
