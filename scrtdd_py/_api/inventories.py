@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scrtdd_py._api.paths import expanded, is_url
+from scrtdd_py._api.paths import is_url
 from scrtdd_py._catalog import Catalog, Stations
 from scrtdd_py._catalog.inventory import ANY_LOCATION, distinct_stations, place_stations
 from scrtdd_py._catalog.orientations import Orientations
@@ -17,7 +17,7 @@ from scrtdd_py._formats.database.address import SQLITE, parse_address
 from scrtdd_py._formats.detection import Source, detect
 from scrtdd_py._formats.matching import respelt_inventory, unnamed_stations
 from scrtdd_py._formats.triplet import read_stations
-from scrtdd_py._text import FilePath, TextFile
+from scrtdd_py._text import FilePath, TextFile, expanded
 
 _KINDS = "Give SCML, StationXML, a station CSV, station.dat, or the URL of a database or a station service"
 
@@ -29,6 +29,11 @@ def files_behind(place: object) -> list[Path]:
     if str(place).strip().lower().startswith(f"{SQLITE}://"):
         return [expanded(parse_address(place).name)]
     return [] if is_url(place) else [expanded(place)]
+
+
+def is_web_inventory(inventory: object) -> bool:
+    """Whether it is asked for the stations of one catalog, so that its answer serves no other."""
+    return isinstance(inventory, str) and is_url(inventory) and not is_database_url(inventory)
 
 
 def load_inventory(inventory: Any, catalog: Catalog) -> tuple[Stations, FilePath]:

@@ -11,12 +11,13 @@ from urllib.error import HTTPError, URLError
 import numpy as np
 
 from scrtdd_py._arrays import Ints
+from scrtdd_py._catalog.columns import TIME
 from scrtdd_py._xcorr.sources.base import Codes, Raw, Requests, Status, is_plain
 from scrtdd_py._xcorr.sources.joining import Pieces, finished
 from scrtdd_py._xcorr.sources.miniseed import Records
 from scrtdd_py._xcorr.sources.server import DeniedError, ReplyError, Server
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _MOST_LINES, _MOST_BYTES = 200, 1 << 26
 # Some servers trim to the sample, and the samples on either side of a window are wanted too.
@@ -126,7 +127,7 @@ class FdsnSource(Server):
         cause = f"it answers {error.code} {error.reason}"
         if error.code == HTTPStatus.NOT_FOUND:
             if self._path_is_in_doubt:
-                logger.warning("%s: %s, which means no data or a wrong path in the URL", self.name, cause)
+                log.warning("%s: %s, which means no data or a wrong path in the URL", self.name, cause)
             self._path_is_in_doubt = False
             return bytearray()
         if error.code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
@@ -149,8 +150,7 @@ def _lines(requests: Requests) -> list[_Line]:
         if is_plain(codes) and codes[0]:
             from_us, to_us, first = requests.spans(rows, 2 * _PADDING_US)
             starts, ends = (
-                np.datetime_as_string(t.astype("datetime64[us]"))
-                for t in (from_us - _PADDING_US, to_us + _PADDING_US)
+                np.datetime_as_string(t.astype(TIME)) for t in (from_us - _PADDING_US, to_us + _PADDING_US)
             )
             stream = " ".join(code or "--" for code in codes)
             for start, end, members in zip(starts, ends, np.split(rows, first[1:]), strict=True):
