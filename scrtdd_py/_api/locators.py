@@ -14,6 +14,7 @@ from scrtdd_py._api.references import read_ground_truth, read_reference, referen
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel, load_travel_times, model_files
 from scrtdd_py._api.waveforms import WaveformAccess
+from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, Relocation, Stations
 from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._config import Profile, Settings
@@ -21,7 +22,8 @@ from scrtdd_py._errors import InputError
 from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
 from scrtdd_py._locators.findings import with_warnings
-from scrtdd_py._locators.regions import NO_REGION, first_region, joined, unmoved
+from scrtdd_py._locators.plan import Plan, Share
+from scrtdd_py._locators.regions import NO_REGION, first_region
 from scrtdd_py._locators.registry import check_constraints
 from scrtdd_py._locators.starts import located_part, with_starts
 from scrtdd_py._text import FilePath
@@ -85,17 +87,19 @@ class LocatorPool:
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         """Return every event, row for row: relocated with the profile of its region, or with a reason."""
         check_constraints(self.kind, constraints)
-        if not self.kind.capabilities.per_event:
-            return self._locate(self.profile_of(catalog), catalog, constraints)
-        choice, parts = first_region(with_starts(catalog).events, self.profiles), []
+        return self.plan(catalog).locate(constraints)
+
+    def plan(self, catalog: Catalog, *, whole: bool = False) -> Plan:
+        """Share the events out among the profiles. `whole` takes one for all, even if they have no picks."""
+        if whole or not self.kind.capabilities.per_event:
+            return Plan(catalog, [self._share(np.arange(len(catalog)), catalog, self.profile_of(catalog), whole)])
+        choice, shares = first_region(with_starts(catalog).events, self.profiles), []
         for number in np.unique(choice).tolist():
             rows = np.flatnonzero(choice == number)
             part = catalog if len(rows) == len(catalog) else catalog.select(rows)
-            if number < 0:
-                parts.append((rows, unmoved(part, NO_REGION)))
-            else:
-                parts.append((rows, self._locate(self.profiles[number], part, constraints)))
-        return joined(catalog, parts)
+            in_none = number < 0
+            shares.append(Share(rows, part, NO_REGION) if in_none else self._share(rows, part, self.profiles[number]))
+        return Plan(catalog, shares)
 
     def reviewed(self, relocation: Relocation, level: int = logging.WARNING) -> Relocation:
         """Add the warnings on a whole catalog's result, and log them."""
@@ -155,25 +159,8 @@ class LocatorPool:
                 self._stations[source.name] = reference_stations(source, self.reader)
         return [self._stations[source.name] for source in sources]
 
-    def _locate(self, profile: Profile, catalog: Catalog, constraints: Constraints) -> Relocation:
-        if not len(catalog.picks) and not len(catalog.station_pairs):
-            return unmoved(catalog, "no picks")
+    def _share(self, rows: Ints, catalog: Catalog, profile: Profile, has_other_data: bool = False) -> Share:
+        if not (len(catalog.picks) or len(catalog.station_pairs) or has_other_data):
+            return Share(rows, catalog, "no picks")
         catalog = self.with_stations(catalog, profile)
-        locator, name = self.with_waveforms(self.locator(profile), catalog), self.kind.__name__
-        result = locator.locate(catalog, constraints)
-        if not isinstance(result, Relocation) or len(result.events) != len(catalog):
-            cause = f"the locator {name} did not return a Relocation of all the events that it was given"
-            raise InputError(cause, remedy="Mend or reinstall its package")
-        return _labelled(result, name, locator.travel_times.name)
-
-
-def _labelled(result: Relocation, method_id: str, earth_model_id: str) -> Relocation:
-    """Fill in what a locator left unsaid."""
-    events = result.events
-    events = replace(
-        events,
-        method_id=np.where(events.method_id == "", method_id, events.method_id),
-        earth_model_id=np.where(events.earth_model_id == "", earth_model_id, events.earth_model_id),
-        reason=np.where(~events.relocated & (events.reason == ""), "no reason given", events.reason),
-    )
-    return replace(result, events=events)
+        return Share(rows, catalog, self.with_waveforms(self.locator(profile), catalog))

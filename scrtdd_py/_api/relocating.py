@@ -10,6 +10,7 @@ from scrtdd_py._api.catalog_runs import run_on_catalog
 from scrtdd_py._api.catalogs import pass_on_sources
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import FilePaths, listed_paths
+from scrtdd_py._api.resources import using_resources
 from scrtdd_py._api.sources import CatalogReader
 from scrtdd_py._api.travel_times import VelocityModel
 from scrtdd_py._api.waveforms import WaveformAccess
@@ -37,6 +38,7 @@ def relocate(
     config_files: FilePaths = (),
     settings: Mapping[str, object] | None = None,
     threads: int | None = None,
+    scheduler: Any = None,
 ) -> Relocation:
     """Relocate a catalog's events relative to one another, by double differences.
 
@@ -80,6 +82,8 @@ def relocate(
         Configuration keys that win over all files, such as ``{"solver.weighting": "classic"}``.
     threads : int, optional
         The most threads to use. The default is one per core. The result does not depend on it.
+    scheduler : str or distributed.Client, optional
+        Share the work out on Dask: ``"tcp://HOST:PORT"``, ``"local"``, or a client, which stays open.
 
     Returns
     -------
@@ -102,6 +106,7 @@ def relocate(
         config_files=config_files,
         settings=settings,
         threads=threads,
+        scheduler=scheduler,
     )
     return relocator.relocate(
         catalog, constraints=constraints, differential_times=differential_times, bootstrap=bootstrap
@@ -126,6 +131,7 @@ class Relocator:
         config_files: FilePaths = (),
         settings: Mapping[str, object] | None = None,
         threads: int | None = None,
+        scheduler: Any = None,
     ) -> None:
         if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
             raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
@@ -136,7 +142,7 @@ class Relocator:
                 cause = f"the locator {kind.__name__} takes no reference catalog"
                 raise InputError(cause, remedy="Leave it out, or choose SingleEvent")
         configuration = load_settings(listed_paths(config_files), settings or {})
-        self._threads, self._files = threads, list[FilePath]()
+        self._threads, self._scheduler, self._files = threads, scheduler, list[FilePath]()
         reader = CatalogReader(inventory, configuration.database)
         access = WaveformAccess(configuration, waveforms)
         self._pool = LocatorPool(
@@ -155,7 +161,7 @@ class Relocator:
         """Return every event and pick, row for row with the catalog, which is not changed."""
         _check_catalog(catalog, "relocate", unlocated=self._pool.kind.capabilities.unlocated)
         check_has_data(catalog, has_differential_times=differential_times is not None)
-        with using_threads(self._threads):
+        with using_threads(self._threads), using_resources(self._pool.settings, self._scheduler):
             relocation = run_on_catalog(
                 self._pool, catalog, constraints, differential_times=differential_times, bootstrap=bootstrap
             )

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats
 from scrtdd_py._config import Profile, Settings
+from scrtdd_py._config.grids import GridModel
 from scrtdd_py._errors import InputError
 from scrtdd_py._formats.locsat import locsat_folder, read_locsat_tables
 from scrtdd_py._formats.taup_cache import STANDARD_MODELS, taup_travel_times
@@ -19,6 +21,8 @@ from scrtdd_py._formats.velocity import checked_layers, names_a_model, read_velo
 from scrtdd_py._text import FilePath, TextFile
 from scrtdd_py._traveltime import Homogeneous, Layers, TravelTimes
 from scrtdd_py._traveltime.ellipticity import WithEllipticity
+from scrtdd_py._traveltime.tabulated import Tabulated
+from scrtdd_py._work.packing import remade_by
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +39,13 @@ def load_travel_times(settings: Settings, profile: Profile, model: VelocityModel
     if profile.table_type == "layered":
         return _layers_of_file(profile.table_model)
     if profile.table_type == "libtau":
-        return taup_travel_times(profile.table_model)
+        return _taup(profile.table_model)
     if profile.table_type == "LOCSAT":
         return _locsat_or_taup(profile.table_model)
     if profile.table_type == "NLLGrid":
-        return _grids(settings, profile.table_model)
+        keys = settings.grids(profile.table_model)
+        path, make = Path(keys.table_path), partial(_grids, profile.table_model, keys)
+        return remade_by(make(path), partial(make, path.absolute()))
     if profile.table_type == "homogeneous":
         found = settings.homogeneous(profile.table_model)
         depth_range_km = found.min_depth_km, found.max_depth_km
@@ -59,29 +65,40 @@ def model_files(profile: Profile) -> list[FilePath]:
 
 def _model_of_name(model: FilePath) -> TravelTimes:
     is_standard = str(model).lower() in STANDARD_MODELS and not Path(model).is_file()
-    return taup_travel_times(model) if is_standard or is_taup_file(model) else _layers_of_file(model)
+    return _taup(model) if is_standard or is_taup_file(model) else _layers_of_file(model)
 
 
 def _locsat_or_taup(model: str) -> TravelTimes:
     folder = locsat_folder()
     if folder and (tables := read_locsat_tables(folder, model)):
-        return WithEllipticity(tables)
+        return WithEllipticity(remade_by(tables, partial(_locsat_again, folder.absolute(), model)))
     cause = f"there are no LOCSAT tables of {model}" + (f" in {folder}" if folder else "")
     if model.lower() not in STANDARD_MODELS:
         remedy = f"Set SEISCOMP_LOCSAT_TABLE_DIR to the folder that holds {model}.P and {model}.S"
         raise InputError(cause, remedy=remedy)
     log.warning("%s, so TauP's %s is used. SEISCOMP_LOCSAT_TABLE_DIR names their folder", cause, model)
-    return taup_travel_times(model)
+    return _taup(model)
 
 
-def _grids(settings: Settings, model: str) -> TravelTimes:
+def _locsat_again(folder: Path, model: str) -> Tabulated:
+    if not (tables := read_locsat_tables(folder, model)):
+        cause = f"a worker finds no LOCSAT tables of {model}"
+        raise InputError(cause, file=folder, remedy="Put them at the same path on every machine")
+    return tables
+
+
+def _taup(model: FilePath) -> TravelTimes:
+    anywhere = Path(model).expanduser().absolute() if is_taup_file(model) else model
+    return remade_by(taup_travel_times(model), partial(taup_travel_times, anywhere))
+
+
+def _grids(model: str, found: GridModel, path: Path) -> TravelTimes:
     from scrtdd_py._formats.nll_grids import read_grid_headers
     from scrtdd_py._traveltime.grids import Grids
 
-    found = settings.grids(model)
     return Grids(
         f"NLLGrid:{model}",
-        *read_grid_headers(Path(found.table_path)),
+        *read_grid_headers(path),
         waves=dict.fromkeys(found.p_phases, 0) | dict.fromkeys(found.s_phases, 1),
         reach_m=found.max_search_distance_m,
         big_endian=found.swap_bytes,

@@ -2,21 +2,23 @@
 
 import logging
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scrtdd_py._config import Profile, Settings
-from scrtdd_py._config.correlation import CrossCorrelation
+from scrtdd_py._config.correlation import CrossCorrelation, WaveformFiltering
 from scrtdd_py._config.filter_strings import DEFAULT_FILTER
 from scrtdd_py._config.places import folders
 from scrtdd_py._errors import InputError
+from scrtdd_py._work.packing import remade_by
 
 if TYPE_CHECKING:
     from scrtdd_py._catalog.orientations import Orientations
     from scrtdd_py._xcorr.correlator import Correlator
-    from scrtdd_py._xcorr.processing import WindowMemory
+    from scrtdd_py._xcorr.processing import ProcessedWaveforms, WindowMemory
     from scrtdd_py._xcorr.sources.base import Source
 
 log = logging.getLogger(__name__)
@@ -84,11 +86,23 @@ class WaveformAccess:
         memory = self._memories.setdefault(profile.name, WindowMemory()) if remember else None
         budget_s = self.settings.performance.waveform_timeout_s if self.hurried else None
         waveforms = open_waveforms(self.source, keys.filtering, orientations, budget_s, memory)
+        remade_by(waveforms, partial(_waveforms_again, self._opener, keys.filtering, orientations))
         store = LagFile(self.lag_file, keys, grows=self.has_source) if self.lag_file else None
-        return Correlator(keys, waveforms, store)
+        return Correlator(keys, waveforms, store, shares_stations=self.address is not None)
+
+    @property
+    def address(self) -> str | None:
+        """The source's URL or path, unless the waveforms are in memory."""
+        where = self.settings.recordstream if self.given is None else self.given
+        return str(where) if isinstance(where, str | os.PathLike) else None
 
     @cached_property
     def source(self) -> "Source":
+        return self._opener()
+
+    @cached_property
+    def _opener(self) -> "Callable[[], Source]":
+        """Opens the source here, or on a worker."""
         from scrtdd_py._xcorr.sources.opening import open_source
         from scrtdd_py._xcorr.sources.stream import StreamSource
 
@@ -98,11 +112,22 @@ class WaveformAccess:
             if not os.path.lexists(self.lag_file):
                 cause = "there is no such file, and there are no waveforms to make it from"
                 raise InputError(cause, file=self.lag_file, remedy=_GIVE_A_SOURCE)
-            return StreamSource([])
+            return partial(StreamSource, [])
         performance, root = self.settings.performance, folders().get("ROOTDIR")
-        return open_source(
+        cache = performance.cache_directory or (root / "var/lib/rtdd" if root else None)
+        return partial(
+            open_source,
             self.settings.recordstream if self.given is None else self.given,
+            folder=Path.cwd(),
             cache=performance.cache_waveforms,
-            cache_directory=performance.cache_directory or (root / "var/lib/rtdd" if root else None),
+            cache_directory=cache and cache.absolute(),
             cached_length_s=performance.cached_waveform_length_s,
         )
+
+
+def _waveforms_again(
+    opener: "Callable[[], Source]", filtering: WaveformFiltering, orientations: "Orientations"
+) -> "ProcessedWaveforms":
+    from scrtdd_py._xcorr.processing import open_waveforms
+
+    return open_waveforms(opener(), filtering, orientations)

@@ -52,6 +52,10 @@ examples:
     %(prog)s --reloc-catalog events.xml --inventory-db inventory.xml \\
               --velocity-model velocity.csv --xmlout > relocated.xml
 
+  Share a large catalog out among Dask's workers:
+    %(prog)s --reloc-catalog station.csv,event.csv,phase.csv \\
+              --velocity-model velocity.csv --scheduler tcp://HOST:8786
+
   Relocate new origins against a profile's reference catalog:
     %(prog)s --ep new.xml --config-file scrtdd.cfg > relocated.xml
 
@@ -80,6 +84,7 @@ _JOB_OPTIONS = {
         "dump_diagnostics",
         "report",
         "bootstrap",
+        "scheduler",
         "clusters",
         "dt_cc",
         "xcorr_cache",

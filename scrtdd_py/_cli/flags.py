@@ -84,6 +84,12 @@ def _add_relocation(parser: argparse.ArgumentParser) -> None:
         help="check the errors by relocating N more times with resampled picks",
     )
     add(
+        "--scheduler",
+        metavar="ADDRESS",
+        type=_name,
+        help="share the work out on Dask: tcp://HOST:PORT, or local for workers on this machine",
+    )
+    add(
         "--dump-clusters",
         metavar="CATALOG",
         nargs="+",

@@ -9,6 +9,7 @@ from scrtdd_py._api.formats import catalog_files, check_origins
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import expanded, listed_paths
 from scrtdd_py._api.relocating import check_has_data
+from scrtdd_py._api.resources import using_resources
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of
@@ -26,7 +27,16 @@ from scrtdd_py._locators.starts import located_part
 
 
 def reloc_catalog(arguments: Namespace) -> Outcome:
-    catalog, pool, files = _prepare(arguments, arguments.reloc_catalog, "reloc-")
+    pool, files = _prepare(arguments, arguments.reloc_catalog, "reloc-")
+    with using_resources(files.settings, arguments.scheduler, files.output.folder):
+        relocation, summary = _relocate(arguments, pool, files)
+    files.print_scml(relocation)
+    return Outcome([*summary, *describe_files(files.output.written)], why_none_moved(relocation))
+
+
+def _relocate(arguments: Namespace, pool: LocatorPool, files: JobFiles) -> tuple[Relocation, list[str]]:
+    """Write the results, and return them with their summary."""
+    catalog = _read(arguments, arguments.reloc_catalog, pool, files)
     folder: DiagnosticsFolder | None = None
 
     def diagnostics(placed: Catalog) -> Diagnostics:
@@ -56,12 +66,12 @@ def reloc_catalog(arguments: Namespace) -> Outcome:
             from scrtdd_py._cli.reporting import report
 
             report(located_part(relocation), summary, arguments.argv, pool, files)
-    files.print_scml(relocation)
-    return Outcome([*summary, *describe_files(output.written)], why_none_moved(relocation))
+    return relocation, summary
 
 
 def dump_clusters(arguments: Namespace) -> Outcome:
-    catalog, pool, files = _prepare(arguments, arguments.dump_clusters, "cluster-1-")
+    pool, files = _prepare(arguments, arguments.dump_clusters, "cluster-1-")
+    catalog = _read(arguments, arguments.dump_clusters, pool, files)
     if issubclass(pool.kind, Chain):
         raise InputError("--dump-clusters takes no chain of locators", remedy="Leave --locator out")
     check_station_pairs(pool.kind, catalog)
@@ -89,14 +99,17 @@ def _write_lags(relocation: Relocation, pool: LocatorPool, files: JobFiles) -> s
 
 def _prepare(
     arguments: Namespace, source: Sequence[str], prefix: str
-) -> tuple[Catalog, LocatorPool, JobFiles]:
-    """Read the catalog, and make sure that the results can be written, before any long work."""
+) -> tuple[LocatorPool, JobFiles]:
+    """Make sure that the results can be written, before any long work."""
     paths, model = catalog_files(source), arguments.velocity_model
     others = [*listed_paths(arguments.clusters or ()), *filter(None, (model, arguments.dt_cc))]
     others += [expanded(arguments.xcorr_cache)] if arguments.xcorr_cache else []
     files = JobFiles(arguments, [*paths, *others], prefix=prefix)
-    pool = pool_of(arguments, files, "MultiEvent")
-    catalog = files.read_catalog(paths, unlocated=pool.kind.capabilities.unlocated)
+    return pool_of(arguments, files, "MultiEvent"), files
+
+
+def _read(arguments: Namespace, source: Sequence[str], pool: LocatorPool, files: JobFiles) -> Catalog:
+    catalog = files.read_catalog(catalog_files(source), unlocated=pool.kind.capabilities.unlocated)
     check_origins(catalog, "scml" if arguments.xmlout else arguments.format or "csv")
     check_has_data(catalog, has_differential_times=arguments.dt_cc is not None)
-    return catalog, pool, files
+    return catalog

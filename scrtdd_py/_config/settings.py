@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from pydantic import PrivateAttr, field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, field_validator, model_validator
 
 from scrtdd_py._config.binding import bind
 from scrtdd_py._config.fields import (
@@ -68,8 +68,11 @@ class HomogeneousModel(Section):
         return self
 
 
+_LEAST_TILE_EVENTS = 100
+
+
 class Performance(Section):
-    """The daemon's timing and the waveform cache."""
+    """The daemon's timing, the waveform cache and large runs."""
 
     delay_s: Number = key("delayTime", 10.0, "Seconds to wait after an origin arrives.", ge=0)
     profile_time_alive_s: Number = key(
@@ -88,6 +91,24 @@ class Performance(Section):
     cached_waveform_length_s: Number = key(
         "cachedWaveformLength", 10.0, "The least length of a kept waveform, in s around the pick.", ge=0
     )
+    tile_events: Integer = key(
+        "tileEvents", 0, "A cluster of more events is solved in tiles. 0: as memory and workers suggest.", ge=0
+    )
+    max_memory_gb: Number = key(
+        "maxMemory", 0.0, "The memory that a run on a catalog may take, in GB. 0: whatever is free.", ge=0
+    )
+    work_directory: OptionalPath = key(
+        "workDirectory",
+        None,
+        "Where a run on a catalog keeps its finished parts and scratch data. Unset, the output folder.",
+    )
+
+    @field_validator("tile_events")
+    @classmethod
+    def _is_worth_a_border(cls, events: int) -> int:
+        if 0 < events < _LEAST_TILE_EVENTS:
+            raise ValueError(f"must be 0, or at least {_LEAST_TILE_EVENTS}")
+        return events
 
 
 class Connection(Section):
@@ -124,7 +145,7 @@ class Settings(Section):
     database: OptionalText = key("database", None, "The URL of SeisComP's database.", repr=False)
     recordstream: OptionalText = key("recordstream", None, "The URL of the waveform source.", repr=False)
     connection: Connection = group("connection", "SeisComP's messaging.")
-    performance: Performance = group("performance", "The daemon's timing and the waveform cache.")
+    performance: Performance = group("performance", "The daemon's timing, the waveform cache and large runs.")
     fixed_hypocenter: FixedHypocenterSettings = group("FixedHypocenter", "The origin time at a known place.")
 
     _pending: Pending = PrivateAttr(default_factory=Pending)
@@ -132,7 +153,7 @@ class Settings(Section):
     @classmethod
     def from_entries(cls, entries: Mapping[str, Entry], pending: Pending) -> Self:
         """Validate the top-level entries, and keep the others for later."""
-        settings = bind(cls, _with_paths_found(entries, "performance.cacheDirectory"))
+        settings = bind(cls, _with_paths_found(entries, "performance.cacheDirectory", "performance.workDirectory"))
         settings._pending = pending
         return settings
 

@@ -7,6 +7,8 @@ from scrtdd_py._config import Solver
 from scrtdd_py._dd.observations import Network
 from scrtdd_py._dd.rays import Rays
 
+# A whole run, at the default number of neighbours.
+RUN_PER_PICK = 800
 # Choosing rays and neighbours, before anything is solved.
 POSING_PER_PICK, POSING_PER_NEIGHBOUR = 130, 24
 # The solutions and the ledger, which grow while the solve goes on.

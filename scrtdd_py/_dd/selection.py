@@ -31,6 +31,12 @@ class Unused(IntEnum):
         """Return the reasons in words; code 0, a pick that was used, has none."""
         return np.array(["", *(reason.name.lower().replace("_", " ") for reason in cls)], object)[codes]
 
+    @classmethod
+    def of_reasons(cls, reasons: Texts) -> Ints:
+        """Undo `describe`. Any other reason gets 0."""
+        known, (names, name) = cls.describe(np.arange(len(cls) + 1)).tolist(), categories(reasons)
+        return np.array([known.index(text) if text in known else 0 for text in names], np.int8)[name]
+
 
 def select_rays(
     catalog: Catalog, profile: Profile, correlated: PairedPhases | None = None

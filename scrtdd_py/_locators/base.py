@@ -64,6 +64,8 @@ class Locator(ABC):
     capabilities: ClassVar[Capabilities] = Capabilities()
     # Set after construction, if it `correlates` and there are waveforms.
     _correlator: "Correlator | None" = None
+    # If it is `per_event`: the most events in one part of a run, which should take some seconds at most.
+    _part_events: int = 2000
 
     def __init__(self, profile: Profile, travel_times: TravelTimes, reference: Catalog | None = None) -> None:
         self.profile, self.travel_times, self.reference = profile, travel_times, reference

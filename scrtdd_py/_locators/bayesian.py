@@ -28,6 +28,7 @@ class Bayesian(Locator):
     """Moves each event to its posterior's mean, unless the chains disagree or the mean is unlikely."""
 
     capabilities = Capabilities(fixed_depth=True, distance_cutoff=True, station_pairs=True)
+    _part_events = 200
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         settings = self.profile.bayesian

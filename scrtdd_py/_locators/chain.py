@@ -10,8 +10,8 @@ import numpy as np
 from scrtdd_py._arrays import seconds
 from scrtdd_py._catalog import Catalog, DifferentialTimes, Relocation
 from scrtdd_py._config import Profile
-from scrtdd_py._errors import InputError
 from scrtdd_py._locators.base import UNCONSTRAINED, Capabilities, Constraints, Locator
+from scrtdd_py._locators.calling import call
 from scrtdd_py._locators.starts import with_starts
 from scrtdd_py._traveltime import TravelTimes
 
@@ -31,6 +31,7 @@ class Chain(Locator):
             kind(profile, travel_times, reference if getattr(kind.capabilities, use) else None)
             for kind in self.kinds
         ]
+        self._part_events = min(link._part_events for link in self.links)
 
     def locate(
         self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED, **options: Any
@@ -48,7 +49,7 @@ class Chain(Locator):
     def _run(
         self, link: Locator, catalog: Catalog, constraints: Constraints, options: dict[str, Any]
     ) -> Relocation:
-        able, name = link.capabilities, type(link).__name__
+        able = link.capabilities
         link._correlator = self._correlator if able.correlates else None
         own = replace(
             constraints if able.resamples else UNCONSTRAINED,
@@ -61,12 +62,15 @@ class Chain(Locator):
             for option, value in options.items()
             if option in inspect.signature(link.locate).parameters
         }
-        result = link.locate(catalog, own, **taken)
-        if not isinstance(result, Relocation) or len(result.events) != len(catalog):
-            cause = f"the locator {name} did not return a Relocation of all the events that it was given"
-            raise InputError(cause, remedy="Mend or reinstall its package")
-        method_id = np.where(result.events.method_id == "", name, result.events.method_id)
-        return replace(result, events=replace(result.events, method_id=method_id))
+        return call(link, catalog, own, **taken)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Its class has no name by which a worker could import it.
+        return _blank_chain, (self.kinds,), vars(self)
+
+
+def _blank_chain(kinds: tuple[type[Locator], ...]) -> Chain:
+    return object.__new__(chain_of(kinds))
 
 
 @cache

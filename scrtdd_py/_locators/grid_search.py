@@ -17,6 +17,7 @@ class GridSearch(Locator):
     """Minimises the weighted squares of the differences between stations."""
 
     capabilities = Capabilities(fixed_depth=True, distance_cutoff=True, station_pairs=True)
+    _part_events = 200
 
     def locate(self, catalog: Catalog, constraints: Constraints = UNCONSTRAINED) -> Relocation:
         settings = self.profile.grid_search

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints
+from scrtdd_py._arrays import Ints, median
 from scrtdd_py._catalog import (
     Catalog,
     EventOutcomes,
@@ -17,9 +17,11 @@ from scrtdd_py._catalog import (
     StationPairs,
     Stations,
 )
+from scrtdd_py._catalog.checks import SampledRows
 from scrtdd_py._catalog.inventory import distinct_stations
 from scrtdd_py._catalog.samples import Samples
 from scrtdd_py._config import Profile
+from scrtdd_py._work.records import digest
 
 NO_REGION = "in the region of no active profile"
 
@@ -48,8 +50,34 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
     rows = np.concatenate([rows for rows, _ in parts])
     event_order, pick_order = np.argsort(rows), np.argsort(catalog.pick_rows(rows))
 
-    # Each profile may have placed the stations in its own way.
+    start = _joined_starts(catalog, parts, pick_order)
+    events = Events.joined([result.catalog.events for result in results]).take(event_order)
+    samples = [replace(r.samples, event=own[r.samples.event]) for own, r in parts if r.samples is not None]
+    # Medians cannot be joined, so the checks are those of the part that relocated the most.
+    largest = max(results, key=lambda result: int(result.events.relocated.sum()))
+    sampled = SampledRows.joined([result.checks.rows for result in results])
+    warnings = tuple(dict.fromkeys(text for result in results for text in result.checks.warnings))
+    return replace(
+        largest,
+        samples=Samples.joined(samples) if samples else None,
+        differential_times_used=sum(result.differential_times_used for result in results),
+        correlation_failures=dict(sum((Counter(r.correlation_failures) for r in results), Counter[str]())),
+        start=start,
+        catalog=replace(start, events=events),
+        events=EventOutcomes.joined([result.events for result in results]).take(event_order),
+        picks=PickOutcomes.joined([result.picks for result in results]).take(pick_order),
+        checks=replace(largest.checks, rows=sampled, warnings=warnings),
+        start_double_difference_s=median(np.abs(sampled.start_residual_s)),
+        final_double_difference_s=median(np.abs(sampled.final_residual_s)),
+    )
+
+
+def _joined_starts(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]], pick_order: Ints) -> Catalog:
+    """Return the catalog with its stations as the parts have placed them, each in its own way."""
+    results = [result for _, result in parts]
     tables = [result.catalog.stations for result in results]
+    if len(set(map(digest, tables))) == 1 and len(tables[0]) == len(catalog.stations):
+        return replace(catalog, stations=tables[0])
     first_rows = np.cumsum([0, *map(len, tables[:-1])])
     picks = Picks.joined([result.catalog.picks for result in results])
     station = picks.station + np.repeat(first_rows, [len(result.picks) for result in results])
@@ -62,22 +90,5 @@ def joined(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]]) -> Reloca
     )
     named = np.unique(np.concatenate([station, pairs.first, pairs.second]))
     stations, renumbered = distinct_stations(Stations.joined(tables), named)
-    pairs = pairs.renumbered(renumbered)
-    picks = replace(
-        picks.take(pick_order), event=catalog.picks.event, station=renumbered[station][pick_order]
-    )
-
-    events = Events.joined([result.catalog.events for result in results]).take(event_order)
-    samples = [replace(r.samples, event=own[r.samples.event]) for own, r in parts if r.samples is not None]
-    # Medians cannot be joined, so these are those of the part that relocated the most.
-    largest = max(results, key=lambda result: int(result.events.relocated.sum()))
-    return replace(
-        largest,
-        samples=Samples.joined(samples) if samples else None,
-        differential_times_used=sum(result.differential_times_used for result in results),
-        correlation_failures=dict(sum((Counter(r.correlation_failures) for r in results), Counter[str]())),
-        start=Catalog(catalog.events, picks, stations, pairs),
-        catalog=Catalog(events, picks, stations, pairs),
-        events=EventOutcomes.joined([result.events for result in results]).take(event_order),
-        picks=PickOutcomes.joined([result.picks for result in results]).take(pick_order),
-    )
+    picks = picks.take(pick_order).replaced(event=catalog.picks.event, station=renumbered[station][pick_order])
+    return Catalog(catalog.events, picks, stations, pairs.renumbered(renumbered))

@@ -1,6 +1,7 @@
 """Tables and arrays, nested in any way, as one .npz file. Reading one runs no code of the file's choosing.
 
-The entry `layout` is JSON that mirrors the value, with `{"array": name}` where an array stands.
+The entry `layout` is JSON that mirrors the value, with `{"array": name}` where an array stands. A column
+of one value is stored once, and one of texts as numbers into the list `texts`.
 """
 
 import hashlib
@@ -13,13 +14,13 @@ from typing import Any, BinaryIO, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from scrtdd_py._arrays import categories
+from scrtdd_py._arrays import categories, is_uniform
 
 Value = TypeVar("Value")
 
 
 def write_record(file: BinaryIO, value: object) -> None:
-    layout, arrays = _flattened(value)
+    layout, arrays = _flattened(value, share=True)
     entries: dict[str, Any] = {"layout": np.frombuffer(layout, np.uint8), **arrays}
     np.savez(file, **entries)
 
@@ -33,30 +34,33 @@ def read_record(file: BinaryIO, kind: type[Value]) -> Value:
 
 def digest(*values: object) -> str:
     """Return a short text that differs if any of the values does."""
-    layout, arrays = _flattened(values)
+    layout, arrays = _flattened(values, share=False)
     state = hashlib.sha256(layout)
     for array in arrays.values():
         state.update(f"{array.dtype}{array.shape}".encode())
-        # One value that stands for a whole column is not spread out.
-        is_constant = array.size > 0 and not any(array.strides)
-        state.update(np.ascontiguousarray(array.flat[:1] if is_constant else array).ravel().view(np.uint8))
+        state.update(np.ascontiguousarray(array).ravel().view(np.uint8))
     return state.hexdigest()[:16]
 
 
-def _flattened(value: object) -> tuple[bytes, dict[str, NDArray[Any]]]:
+def _flattened(value: object, *, share: bool) -> tuple[bytes, dict[str, NDArray[Any]]]:
     arrays: dict[str, NDArray[Any]] = {}
-    # Two tables often share a column.
-    seen: dict[int, dict[str, Any]] = {}
+    # Two tables often share a column. The array is held, lest another get its address.
+    seen: dict[int, tuple[NDArray[Any], dict[str, Any]]] = {}
+
+    def array_node(array: NDArray[Any]) -> dict[str, Any]:
+        name, values = f"a{len(arrays)}", array[:1] if is_uniform(array) else array
+        texts, values = categories(values) if array.dtype == object else (None, values)
+        arrays[name] = values[:1] if _is_one_value(values) else values
+        return {"array": name, "rows": len(array), "texts": texts}
 
     def node(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            if id(value) not in seen:
-                name = f"a{len(arrays)}"
-                texts, arrays[name] = categories(value) if value.dtype == object else (None, value)
-                seen[id(value)] = {"array": name, "texts": texts}
-            return seen[id(value)]
+            if not share or id(value) not in seen:
+                seen[id(value)] = value, array_node(value)
+            return seen[id(value)][1]
         if is_dataclass(value):
-            return {"fields": {field.name: node(getattr(value, field.name)) for field in fields(value)}}
+            read = getattr(value, "peek", value.__getattribute__)
+            return {"fields": {field.name: node(read(field.name)) for field in fields(value)}}
         if isinstance(value, Mapping) or hasattr(value, "_asdict"):
             named = value if isinstance(value, Mapping) else value._asdict()
             return {"fields": {name: node(item) for name, item in named.items()}}
@@ -65,6 +69,14 @@ def _flattened(value: object) -> tuple[bytes, dict[str, NDArray[Any]]]:
         return value.item() if isinstance(value, np.generic) else value
 
     return json.dumps(node(value)).encode(), arrays
+
+
+def _is_one_value(values: NDArray[Any]) -> bool:
+    """By the bits, so that NaN equals NaN."""
+    if values.ndim != 1 or not len(values):
+        return False
+    bits = values.view(f"u{values.itemsize}")
+    return bool((bits[:64] == bits[0]).all() and (bits == bits[0]).all())
 
 
 def _built(kind: Any, node: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
@@ -76,6 +88,7 @@ def _built(kind: Any, node: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
         return node
     if "array" in node:
         array = arrays[node["array"]]
+        array = array if len(array) == node["rows"] else array.repeat(node["rows"])
         return array if node["texts"] is None else np.array(node["texts"], object)[array]
     if get_origin(kind) in (dict, Mapping):
         return {name: _built(get_args(kind)[1], item, arrays) for name, item in node["fields"].items()}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -33,10 +33,6 @@ class Resources:
     memory_bytes: float | None = None
     # Where large values wait for their turn.
     scratch: Path | None = None
-
-    def alone(self) -> "Resources":
-        """Return those of work within one part, which is neither shared out nor kept."""
-        return replace(self, workers=None, parts=None)
 
     def keep(self, value: Result) -> Kept[Result]:
         """Put a value aside for several calls, which are given the value itself in its place."""

@@ -34,11 +34,12 @@ class _UrlError(Exception):
 
 
 def open_source(
-    where: Any, *, cache: bool = False, cache_directory: Path | None = None, cached_length_s: float = 10.0
+    where: Any, *, folder: Path | None = None, cache: bool = False, cache_directory: Path | None = None, cached_length_s: float = 10.0
 ) -> Source:
     """Open a record stream's URL, a file, a folder or an ObsPy Stream. No server is contacted yet.
 
     With `cache`, what servers send is kept in `cache_directory`, or else in the user's cache.
+    A relative path starts at `folder`, or else at the working directory.
     """
     if not isinstance(where, str | os.PathLike):
         traces = [where] if hasattr(where, "stats") else getattr(where, "traces", None)
@@ -51,15 +52,15 @@ def open_source(
     def cached(server: Source) -> Source:
         from scrtdd_py._xcorr.sources.cache import CachedSource
 
-        folder = (cache_directory or cache_folder("waveforms")) if cache else None
-        return server if folder is None else CachedSource(server, folder, cached_length_s)
+        store = (cache_directory or cache_folder("waveforms")) if cache else None
+        return server if store is None else CachedSource(server, store, cached_length_s)
 
     text = str(where).strip()
     kind, rest = text.split("://", 1) if "://" in text else ("file", text)
     try:
         if re.match(r"(sdsarchive|fdsnwss?|slink|combined):(?!//)", text):
             raise _UrlError("its kind must be followed by ://")
-        source = _open(kind.lower(), rest, cached)
+        source = _open(kind.lower(), rest, folder or Path.cwd(), cached)
     except _UrlError as error:
         # The @ of a folder such as @DATADIR@ ends no password.
         shown = masked(re.sub(r"(?<=[/,(])@[A-Z]+DIR@", "...", text))
@@ -68,32 +69,32 @@ def open_source(
     return source if isinstance(source, FileSource) else WaitingSource(source)
 
 
-def _open(kind: str, rest: str, cached: Callable[[Source], Source]) -> Source:
+def _open(kind: str, rest: str, folder: Path, cached: Callable[[Source], Source]) -> Source:
     match kind:
         case "sdsarchive":
             roots = [root.strip() for root in rest.split(",") if root.strip()] or [
                 "@ROOTDIR@/var/lib/archive"
             ]
-            return SdsSource([find_path(root, Path.cwd()) for root in roots])
+            return SdsSource([find_path(root, folder) for root in roots])
         case "file":
-            return _files(rest)
+            return _files(rest, folder)
         case "fdsnws" | "fdsnwss":
             return cached(_fdsn(kind, rest))
         case "slink":
             return cached(_seedlink(rest))
         case "combined":
-            return _combined(rest, cached)
+            return _combined(rest, folder, cached)
     raise _UrlError("the kinds are sdsarchive://, fdsnws://, fdsnwss://, slink://, combined:// and file://")
 
 
-def _files(text: str) -> Source:
+def _files(text: str, folder: Path) -> Source:
     if text in ("", "-"):
         raise _UrlError("name a file or a folder; waveforms are not read from standard input")
-    path = find_path(text, Path.cwd())
+    path = find_path(text, folder)
     try:
         if not path.exists():
             # SeisComP takes the format after a #. Here the content tells it.
-            path = find_path(re.sub(r"#\w+$", "", text), Path.cwd())
+            path = find_path(re.sub(r"#\w+$", "", text), folder)
         return SdsSource([path]) if path.is_dir() and is_archive(path) else FileSource(path)
     except OSError as error:
         raise InputError(f"cannot read waveforms: {error.strerror}", file=path) from None
@@ -156,7 +157,7 @@ def _seedlink(rest: str) -> Source:
     return SeedLinkSource(f"slink://{host}:{port}", (host, port), *limits)
 
 
-def _combined(text: str, cached: Callable[[Source], Source]) -> Source:
+def _combined(text: str, folder: Path, cached: Callable[[Source], Source]) -> Source:
     recent, rest = _part(text, "slink", ";")
     if not rest.startswith(";"):
         raise _UrlError("two sources are needed, as in combined://slink/HOST:PORT;sdsarchive//PATH")
@@ -171,7 +172,7 @@ def _combined(text: str, cached: Callable[[Source], Source]) -> Source:
             if not (age := re.fullmatch(f"({_NUMBER})([smhdw]?)", value)):
                 raise _UrlError(f"{name} must be a number, in seconds or followed by s, m, h, d or w")
             split = np.timedelta64(round(float(age[1]) * _SECONDS_IN[age[2]]), "s")
-    return CombinedSource(_open(*recent, cached), _open(*archive, cached), split)
+    return CombinedSource(_open(*recent, folder, cached), _open(*archive, folder, cached), split)
 
 
 def _part(text: str, usual_kind: str, stop: str) -> tuple[tuple[str, str], str]:
