@@ -40,12 +40,16 @@ def find_header(file: TextFile, columns: Sequence[Column]) -> Header:
     """Return the row that names most of these columns."""
     best = Header(1, 0, ",", [], {})
     best_rank, rows_of_numbers = (0, False), 0
+    keys = [_key(name) for column in columns for name in (column.name, *column.aliases)]
     for number, end, text in _leading_lines(file.head):
         comment = text.lstrip().startswith("#")
         if not comment and re.search(r"\d[.,:;\t]\s*-?\d", text):
             rows_of_numbers += 1
             if best_rank[0] >= min(len(columns), 3) or rows_of_numbers > _MAX_NUMERIC_TITLE_ROWS:
                 break  # the data has begun
+        letters = _letters(text)
+        if best.positions and not any(key in letters for key in keys):
+            continue
         for delimiter in _DELIMITERS:
             cells = _split(text.expandtabs(1).strip("# ") if delimiter == " " else text, delimiter)
             positions = _positions(cells, columns)
@@ -131,7 +135,11 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 @lru_cache(maxsize=1024)
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", _UNIT.sub("", name[:200]).casefold())
+    return _letters(_UNIT.sub("", name[:200]))
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())
 
 
 def _positions(cells: list[str], columns: Sequence[Column]) -> dict[str, int]:
