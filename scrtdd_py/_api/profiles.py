@@ -2,8 +2,6 @@
 
 import logging
 
-import numpy as np
-
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile, Settings
@@ -17,7 +15,10 @@ def choose_profile(settings: Settings, name: str | None, catalog: Catalog, *, ha
     """Return the named profile, else the first active one that holds the catalog, else the defaults."""
     if name is not None:
         return settings.profile(name)
-    latitude, longitude = _centre(catalog)
+    if not settings.active_profiles:
+        return _defaults(settings, has_model=has_model)
+    centre = Places.of_events(catalog.events).centre()
+    latitude, longitude = float(centre.latitude[0]), float(centre.longitude[0])
     for active in settings.active_profiles:
         profile = settings.profile(active)
         if profile.contains(latitude, longitude):
@@ -27,7 +28,7 @@ def choose_profile(settings: Settings, name: str | None, catalog: Catalog, *, ha
         f"the catalog's centre ({latitude:.3f}, {longitude:.3f}) is in the region of no active profile "
         f"({', '.join(settings.active_profiles)})"
     )
-    return _defaults(settings, has_model=has_model, outside=outside if settings.active_profiles else None)
+    return _defaults(settings, has_model=has_model, outside=outside)
 
 
 def profiles_for_origins(
@@ -60,9 +61,3 @@ def _defaults(settings: Settings, *, has_model: bool, outside: str | None = None
         outside or "there is no velocity model and no active profile",
         remedy=f"Give --velocity-model FILE (CSV with depth,vp,vs), or --profile with {known}",
     )
-
-
-def _centre(catalog: Catalog) -> tuple[float, float]:
-    """Return the median epicentre, taken of unit vectors so that it holds across the date line."""
-    x, y, z = np.median(Places.of_events(catalog.events).axes[:, 2], axis=0)
-    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))

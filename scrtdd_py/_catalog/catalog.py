@@ -143,13 +143,18 @@ class Catalog:
         """Event i's picks are the rows from `pick_start[i]` up to `pick_start[i + 1]`."""
         return offsets(count_by(self.picks.event, len(self.events)))
 
+    @cached_property
+    def _row_numbers(self) -> Ints:
+        """Kept, or selecting each of many small clusters would cost their number times the catalog."""
+        return np.arange(len(self))
+
     def pick_rows(self, events: Ints) -> Ints:
         """Return the rows of these events' picks, event by event."""
         return ranges(self.pick_start[events], self.pick_start[events + 1])
 
     def select(self, events: Ints | Flags) -> "Catalog":
         """Return the catalog of these events, given as row numbers or as a mask. All stations stay."""
-        rows = np.arange(len(self))[events]
+        rows = self._row_numbers[events]
         counts = self.pick_start[rows + 1] - self.pick_start[rows]
         event = np.repeat(np.arange(len(rows), dtype=np.int32), counts)
         picks = self.picks.take(self.pick_rows(rows)).replaced(event=event)

@@ -67,6 +67,13 @@ class Places:
         """Earth-centred coordinates, shape (places, 3)."""
         return self.axes[:, 2] * (EARTH_RADIUS_KM - self.depth_km)[:, None]
 
+    def centre(self) -> Self:
+        """Return one place at sea level: the median of the directions, which holds across the date line."""
+        x, y, z = np.median(self.axes[:, 2], axis=0)[:, None] if len(self) else np.ones((3, 1))
+        return type(self)(
+            np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), np.zeros(1)
+        )
+
     def distance_km(self, others: "Places", rows: Ints, other_rows: Ints) -> Floats:
         """Return the straight-line distance from each of these rows to its partner among the others."""
         first, second = (np.ascontiguousarray(side, np.int32) for side in (rows, other_rows))

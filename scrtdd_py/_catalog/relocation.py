@@ -181,3 +181,16 @@ class Relocation:
         from scrtdd_py._report.sections import plot
 
         return plot(self, colour, cluster)
+
+
+def part_of(relocation: Relocation, events: Ints) -> Relocation:
+    """Return these events' rows. Lags and samples go, as they index the whole; checks and totals stay."""
+    return replace(
+        relocation,
+        start=relocation.start.select(events),
+        catalog=relocation.catalog.select(events),
+        events=relocation.events.take(events),
+        picks=relocation.picks.take(relocation.start.pick_rows(events)),
+        lags=None,
+        samples=None,
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints
 from scrtdd_py._catalog import Catalog, ClusterDiagnostics, DoubleDifferences, Relocation
+from scrtdd_py._catalog.relocation import part_of
 from scrtdd_py._formats.lags import LAGS_FILE, write_lags
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._formats.pairs import pair_columns, paired_events, write_cluster
@@ -38,7 +39,7 @@ class DiagnosticsFolder:
         write_triplet(self._catalog, self._output, f"{self._folder}input-")
         write_relocation(relocation, self._output, self._folder)
         for prefix, events in self._members.items():
-            write_relocation(_part(relocation, events), self._output, prefix)
+            write_relocation(part_of(relocation, events), self._output, prefix)
         write_lags(self._output.path(self._folder + LAGS_FILE), relocation.lags, self._catalog, settings_mark)
         self._write_lines(f"{self._folder}relocation.log", [*self._log, *summary])
 
@@ -54,12 +55,3 @@ class DiagnosticsFolder:
 
     def _write_lines(self, name: str, lines: Iterable[str]) -> None:
         self._output.path(name).write_text("".join(f"{line}\n" for line in lines), "utf-8")
-
-
-def _part(relocation: Relocation, events: Ints) -> Relocation:
-    return Relocation(
-        start=relocation.start.select(events),
-        catalog=relocation.catalog.select(events),
-        events=relocation.events.take(events),
-        picks=relocation.picks.take(relocation.start.pick_rows(events)),
-    )

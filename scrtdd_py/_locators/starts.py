@@ -7,6 +7,7 @@ import numpy as np
 from scrtdd_py._arrays import Flags, seconds, sum_by
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._catalog.relocation import part_of
 
 _DEPTH_KM = 8.0
 # A station that picks this much later than the first counts half as much.
@@ -26,8 +27,8 @@ def with_starts(catalog: Catalog, guessed: Flags | None = None) -> Catalog:
     first[picked] = np.minimum.reduceat(time, first_row)
 
     weight = 1 / (1 + (seconds(time - first[event]) / _LATE_S) ** 2)
-    up = Places.of_stations(catalog.stations).axes[:, 2].T[:, picks.station[rows]]
-    vector = np.array([sum_by(event, weight * part, count) for part in up])
+    up, station = Places.of_stations(catalog.stations).axes[:, 2], picks.station[rows]
+    vector = np.array([sum_by(event, weight * part[station], count) for part in up.T])
     # An event without picks goes among the others.
     vector[:, ~vector.any(axis=0)] = vector.sum(axis=1, keepdims=True)
     x, y, z = vector
@@ -42,14 +43,8 @@ def located_part(relocation: Relocation) -> Relocation:
     had_origin = relocation.start.events.located
     if had_origin.all():
         return relocation
-    rows = np.flatnonzero(relocation.catalog.events.located)
-    start, final = relocation.start.select(rows), relocation.catalog.select(rows)
-    return replace(
-        relocation,
-        start=replace(start, events=start.events.where(had_origin[rows], final.events)),
-        catalog=final,
-        events=relocation.events.take(rows),
-        picks=relocation.picks.take(relocation.start.pick_rows(rows)),
-        lags=relocation.lags if len(rows) == len(had_origin) else None,
-        samples=relocation.samples if len(rows) == len(had_origin) else None,
-    )
+    if not (has_origin := relocation.catalog.events.located).all():
+        relocation = part_of(relocation, np.flatnonzero(has_origin))
+    start = relocation.start
+    events = start.events.where(had_origin[has_origin], relocation.catalog.events)
+    return replace(relocation, start=replace(start, events=events))

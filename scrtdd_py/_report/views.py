@@ -37,10 +37,7 @@ class View:
 
     @cached_property
     def centre(self) -> Places:
-        """At sea level. A median of directions, so the date line is no place of note."""
-        places = Places.of_events(self.relocation.catalog.events).take(self.rows[self.framed])
-        x, y, z = np.median(places.axes[:, 2], axis=0)[:, None] if len(places) else np.ones((3, 1))
-        return Places(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), np.zeros(1))
+        return Places.of_events(self.relocation.catalog.events).take(self.rows[self.framed]).centre()
 
     def project(self, places: Places) -> Floats:
         """Return east, north and depth. Distances and azimuths from the centre are true."""
