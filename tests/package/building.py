@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import sysconfig
-import tarfile
 import tomllib
 import venv
 from importlib.metadata import distribution
@@ -14,6 +13,8 @@ from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PIP = [sys.executable, "-m", "pip", "--isolated", "--disable-pip-version-check", "--no-cache-dir"]
+OFFLINE = ["--no-index", "--no-build-isolation"]
 
 
 def call(*command, **options):
@@ -28,10 +29,9 @@ def build(source, target, folder):
 
 
 def wheel_of_sdist(sdist, folder):
-    with tarfile.open(sdist) as archive:
-        archive.extractall(folder / "source", filter="data")
-    (source,) = (folder / "source").iterdir()
-    return build(source, "wheel", folder / "wheel")
+    call(*PIP, "wheel", *OFFLINE, "--no-deps", "--wheel-dir", folder, sdist)
+    (wheel,) = folder.iterdir()
+    return wheel
 
 
 def repository_of_working_tree(folder):
@@ -52,10 +52,8 @@ def install(source, folder):
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(folder)}))
     _lend(PYPROJECT["project"]["dependencies"], packages)
     _lend(PYPROJECT["build-system"]["requires"], folder / "builder")
-    pip = [sys.executable, "-m", "pip", "--isolated", "--python", folder / "bin/python"]
-    offline = ["--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
     environment = _without_git() | {"PYTHONPATH": str(folder / "builder")}
-    call(*pip, "install", *offline, source, cwd=folder, env=environment)
+    call(*PIP, "--python", folder / "bin/python", "install", *OFFLINE, source, cwd=folder, env=environment)
     return packages / "scrtdd_py"
 
 

@@ -59,7 +59,7 @@ def place(tmp_path_factory):
 def installed(request, place, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     if request.param == "wheel":
-        source = wheel_of_sdist(build(ROOT, "sdist", folder / "sdist"), folder)
+        source = wheel_of_sdist(build(ROOT, "sdist", folder / "sdist"), folder / "wheel")
     else:
         source = f"git+{repository_of_working_tree(folder).as_uri()}"
     venv = place / "venv"
