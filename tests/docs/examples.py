@@ -23,8 +23,9 @@ PAGES = (
 # How a command starts, and why no test of the manual runs it.
 NOT_RUN = {
     "scripts/test": "it would run these tests again",
+    "scripts/test-lowest": "it would too",
     "scripts/benchmark": "it takes minutes, and measures what no test may",
-    "pip install": "tests/package installs the package",
+    "pip": "it needs the package index. tests/package builds the wheel, and installs it and a git URL",
     "seiscomp": "SeisComP's own. tests/cli/test_daemon.py drives the init script that it calls",
     "scdb": "SeisComP's own",
     "scxmldump": "SeisComP's own",
