@@ -20,7 +20,7 @@
         <description>The daemon relocates only an event's preferred origin.</description>
       </parameter>
       <group name="performance">
-        <description>The daemon's timing and the waveform cache.</description>
+        <description>The daemon's timing, the waveform cache and large runs.</description>
         <parameter name="delayTime" type="double" default="10" unit="s">
           <description>Seconds to wait after an origin arrives.</description>
         </parameter>
@@ -38,6 +38,15 @@
         </parameter>
         <parameter name="cachedWaveformLength" type="double" default="10" unit="s">
           <description>The least length of a kept waveform, in s around the pick.</description>
+        </parameter>
+        <parameter name="tileEvents" type="int" default="0">
+          <description>A cluster of more events is solved in tiles. 0: as memory and workers suggest.</description>
+        </parameter>
+        <parameter name="maxMemory" type="double" default="0">
+          <description>The memory that a run on a catalog may take, in GB. 0: whatever is free.</description>
+        </parameter>
+        <parameter name="workDirectory" type="path">
+          <description>Where a run on a catalog keeps its finished parts and scratch data. Unset, the output folder.</description>
         </parameter>
       </group>
       <group name="profile">

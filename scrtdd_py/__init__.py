@@ -8,8 +8,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
-
 __all__ = [
     "Capabilities",
     "Catalog",
@@ -32,6 +30,7 @@ __all__ = [
 ]
 
 from scrtdd_py._errors import InputError, OutputError, ScrtddError
+from scrtdd_py._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from scrtdd_py._api.catalogs import read_catalog, write_catalog

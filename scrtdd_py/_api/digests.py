@@ -16,12 +16,16 @@ from scrtdd_py._work.records import digest
 _PROBED_STATIONS, _PROBED_DEPTHS = 2000, 16
 
 
-def input_digests(pool: LocatorPool, plan: Plan, constraints: Constraints, data: dict[str, Any]) -> dict[str, str]:
-    """Return a digest of each input's content, by its name in words. Where it was read from does not count."""
+def input_digests(
+    pool: LocatorPool, plan: Plan, constraints: Constraints, data: dict[str, Any]
+) -> dict[str, str]:
+    """Return a digest of each input's content, by its name in words. Its file's name does not count."""
     located = [(share.locator, share.catalog) for share in plan.shares if isinstance(share.locator, Locator)]
     # Only keys that differ from their defaults, so that a new key leaves earlier runs valid.
     unplaced: Any = {"table_model": True, "catalog": True}
-    keys = [locator.profile.model_dump_json(exclude_defaults=True, exclude=unplaced) for locator, _ in located]
+    keys = [
+        locator.profile.model_dump_json(exclude_defaults=True, exclude=unplaced) for locator, _ in located
+    ]
     waveforms = pool.waveforms.address if any(locator._correlator for locator, _ in located) else None
     return {
         "the catalog": digest([share.catalog for share in plan.shares]),
@@ -37,7 +41,9 @@ def input_digests(pool: LocatorPool, plan: Plan, constraints: Constraints, data:
 def _probe(locator: Locator, catalog: Catalog) -> Any:
     """Return travel times from a range of depths to the stations, in tenths of a millisecond."""
     events = Places.of_events(with_starts(catalog).events)
-    events = events.take(np.argsort(events.depth_km)[np.linspace(0, len(events) - 1, _PROBED_DEPTHS).astype(int)])
+    events = events.take(
+        np.argsort(events.depth_km)[np.linspace(0, len(events) - 1, _PROBED_DEPTHS).astype(int)]
+    )
     used = np.unique(np.concatenate([catalog.picks.station[:100_000], catalog.station_pairs.first[:100_000]]))
     used = used[catalog.stations.placed[used]][:_PROBED_STATIONS]
     source, station, phase = np.indices((len(events), len(used), 2), np.int32).reshape(3, -1)

@@ -92,13 +92,17 @@ class LocatorPool:
     def plan(self, catalog: Catalog, *, whole: bool = False) -> Plan:
         """Share the events out among the profiles. `whole` takes one for all, even if they have no picks."""
         if whole or not self.kind.capabilities.per_event:
-            return Plan(catalog, [self._share(np.arange(len(catalog)), catalog, self.profile_of(catalog), whole)])
+            return Plan(
+                catalog, [self._share(np.arange(len(catalog)), catalog, self.profile_of(catalog), whole)]
+            )
         choice, shares = first_region(with_starts(catalog).events, self.profiles), []
         for number in np.unique(choice).tolist():
             rows = np.flatnonzero(choice == number)
             part = catalog if len(rows) == len(catalog) else catalog.select(rows)
             in_none = number < 0
-            shares.append(Share(rows, part, NO_REGION) if in_none else self._share(rows, part, self.profiles[number]))
+            shares.append(
+                Share(rows, part, NO_REGION) if in_none else self._share(rows, part, self.profiles[number])
+            )
         return Plan(catalog, shares)
 
     def reviewed(self, relocation: Relocation, level: int = logging.WARNING) -> Relocation:

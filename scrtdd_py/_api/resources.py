@@ -18,7 +18,7 @@ _PATIENCE_S = 5.0
 
 @contextmanager
 def using_resources(settings: Settings, scheduler: Any, output: Path | None = None) -> Iterator[None]:
-    """Finished parts go into performance.workDirectory, or else into `output`, until the context ends well."""
+    """Finished parts stay in performance.workDirectory, or else in `output`, until the context ends well."""
     keys = settings.performance
     folder = keys.work_directory or output
     parts = Parts(folder / PARTS_FOLDER, 0 if keys.work_directory else _PATIENCE_S) if folder else None

@@ -97,9 +97,7 @@ def _write_lags(relocation: Relocation, pool: LocatorPool, files: JobFiles) -> s
     return mark
 
 
-def _prepare(
-    arguments: Namespace, source: Sequence[str], prefix: str
-) -> tuple[LocatorPool, JobFiles]:
+def _prepare(arguments: Namespace, source: Sequence[str], prefix: str) -> tuple[LocatorPool, JobFiles]:
     """Make sure that the results can be written, before any long work."""
     paths, model = catalog_files(source), arguments.velocity_model
     others = [*listed_paths(arguments.clusters or ()), *filter(None, (model, arguments.dt_cc))]

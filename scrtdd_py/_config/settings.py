@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from pydantic import PrivateAttr, field_validator, field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
 from scrtdd_py._config.binding import bind
 from scrtdd_py._config.fields import (
+    Integer,
     Names,
     Number,
     OptionalPath,
@@ -92,7 +93,10 @@ class Performance(Section):
         "cachedWaveformLength", 10.0, "The least length of a kept waveform, in s around the pick.", ge=0
     )
     tile_events: Integer = key(
-        "tileEvents", 0, "A cluster of more events is solved in tiles. 0: as memory and workers suggest.", ge=0
+        "tileEvents",
+        0,
+        "A cluster of more events is solved in tiles. 0: as memory and workers suggest.",
+        ge=0,
     )
     max_memory_gb: Number = key(
         "maxMemory", 0.0, "The memory that a run on a catalog may take, in GB. 0: whatever is free.", ge=0
@@ -153,7 +157,9 @@ class Settings(Section):
     @classmethod
     def from_entries(cls, entries: Mapping[str, Entry], pending: Pending) -> Self:
         """Validate the top-level entries, and keep the others for later."""
-        settings = bind(cls, _with_paths_found(entries, "performance.cacheDirectory", "performance.workDirectory"))
+        settings = bind(
+            cls, _with_paths_found(entries, "performance.cacheDirectory", "performance.workDirectory")
+        )
         settings._pending = pending
         return settings
 

@@ -78,7 +78,8 @@ class Sample(NamedTuple):
     coefficient: Floats
 
     def residual_s(self, state: State) -> Floats:
-        return state.residual_s[self.rays[0]] - state.residual_s[self.rays[1]] + self.lag_s
+        residual_s: Floats = state.residual_s[self.rays[0]] - state.residual_s[self.rays[1]] + self.lag_s
+        return residual_s
 
     def compared(self, start: State, final: State) -> SampledRows:
         first, second = start.rays.columns.event[self.rays]

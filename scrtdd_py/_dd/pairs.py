@@ -64,7 +64,7 @@ class EventPairs(ABC):
     def partners(self, events: Ints) -> Ints:
         """Return the other event of each pair that one of these is in."""
         links = self.links.pair_and_side[ranges(self.links.start[events], self.links.start[events + 1])]
-        return self.events.ravel()[links ^ 1]
+        return self.events.take(links ^ 1)
 
     @abstractmethod
     def among(self, events: Ints, ray_start: Ints) -> "Pairs":

@@ -82,7 +82,7 @@ def neighbour_counts(*kinds: Pairs) -> Ints:
 
 
 def held_out_errors_s(equations: Equations, start_residual_s: Floats, diagonal: Floats, own: Flags) -> Floats:
-    """Return the errors in predicting a tenth of the `own` picks: from the start (row 0), and from the result.
+    """Return the errors in predicting a tenth of the `own` picks: from the start (row 0) and the result.
 
     A pick is predicted from its event's place and its partners' residuals. For row 1, each event is moved,
     by one Newton step, to where it would be without its held-out picks.

@@ -18,7 +18,7 @@ class Weighting(Protocol):
         """Weigh the rows at this state. `whole` is given if the events are only a tile of their cluster."""
 
     def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, Floats]:
-        """Return the step to take, and its length in standard errors: infinite if that is no reason to stop."""
+        """Return the step to take, and its length in standard errors: infinite if it never stops early."""
 
     def station_sums(self, state: State, system: System | None, events: Flags, step: Floats) -> Floats:
         """Return these events' share of `WholeCluster.sums` after this step, or before the first system."""

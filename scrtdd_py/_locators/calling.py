@@ -46,10 +46,14 @@ def call(locator: Locator, catalog: Catalog, constraints: Constraints, **options
 def _locate_part(locator: Locator, catalog: Catalog, constraints: Constraints, stride: int) -> Relocation:
     with quietly(), watching_progress(None), using(Resources()):
         result = _checked(locator, catalog, constraints, {})
-    return replace(result, checks=replace(result.checks, rows=result.checks.rows.take(slice(None, None, stride))))
+    return replace(
+        result, checks=replace(result.checks, rows=result.checks.rows.take(slice(None, None, stride)))
+    )
 
 
-def _checked(locator: Locator, catalog: Catalog, constraints: Constraints, options: dict[str, Any]) -> Relocation:
+def _checked(
+    locator: Locator, catalog: Catalog, constraints: Constraints, options: dict[str, Any]
+) -> Relocation:
     """Also fill in what the locator left unsaid."""
     result, name = locator.locate(catalog, constraints, **options), type(locator).__name__
     if not isinstance(result, Relocation) or len(result.events) != len(catalog):
@@ -58,7 +62,9 @@ def _checked(locator: Locator, catalog: Catalog, constraints: Constraints, optio
     events = result.events
     events = events.replaced(
         method_id=np.where(events.method_id == "", name, events.method_id),
-        earth_model_id=np.where(events.earth_model_id == "", locator.travel_times.name, events.earth_model_id),
+        earth_model_id=np.where(
+            events.earth_model_id == "", locator.travel_times.name, events.earth_model_id
+        ),
         reason=np.where(~events.relocated & (events.reason == ""), "no reason given", events.reason),
     )
     return replace(result, events=events)

@@ -47,7 +47,7 @@ class ClusterSolver:
         self._judged = np.empty((3, 0))
 
     def solve(self, *, with_strays: bool) -> Checks:
-        """`with_strays` gives events with too few neighbours a second chance: they may have started far off."""
+        """`with_strays` gives events with too few neighbours a second chance. They may start far off."""
         rays, least = self._start.rays, self._profile.system.event_filtering.min_phases
         strays = np.flatnonzero((self._solving.cluster_of == 0) & (rays.pick_counts >= least) & ~rays.fixed)
         with_strays = with_strays and len(strays) > 0 and self._profile.solver.weighting == "adaptive"
@@ -100,10 +100,8 @@ class ClusterSolver:
         self._is_solved[events] = True
         if self._judged.size:
             rows = self._start.rays.rows_of(events)
-            for column, values in zip(
-                self._judged, (rays.residual_s, rays.earned, rays.variance), strict=True
-            ):
-                column[rows] = values
+            residual_s, earned, variance = self._judged
+            residual_s[rows], earned[rows], variance[rows] = rays.residual_s, rays.earned, rays.variance
 
     def _pull_in(self, strays: Ints) -> None:
         start, system, solved = self._start, self._profile.system, np.flatnonzero(self._is_solved)
@@ -120,7 +118,7 @@ class ClusterSolver:
 
     def _diagnose(self, solved: Solved, take: Diagnostics) -> None:
         rays, name = self._start.rays, name_of(solved.numbers)
-        initial, final = [], []
+        initial, final = list[RowDetails](), list[RowDetails]()
         for layout, solution in zip(solved.layouts, solved.solutions, strict=True):
             ray = rays.rows_of(layout.events)
             for tables, rows in ((initial, solution.initial_rows), (final, solution.final_rows)):

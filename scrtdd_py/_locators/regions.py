@@ -90,5 +90,7 @@ def _joined_starts(catalog: Catalog, parts: Sequence[tuple[Ints, Relocation]], p
     )
     named = np.unique(np.concatenate([station, pairs.first, pairs.second]))
     stations, renumbered = distinct_stations(Stations.joined(tables), named)
-    picks = picks.take(pick_order).replaced(event=catalog.picks.event, station=renumbered[station][pick_order])
+    picks = picks.take(pick_order).replaced(
+        event=catalog.picks.event, station=renumbered[station][pick_order]
+    )
     return Catalog(catalog.events, picks, stations, pairs.renumbered(renumbered))

@@ -205,7 +205,7 @@ class Solving:
 
     @cached_property
     def _tile_bytes(self) -> float:
-        """Halves while memory is short. The cut, and with it the result, then seldom depends on the moment."""
+        """Halves while memory is short, so that the cut seldom depends on how much is free just now."""
         largest, workers = (
             max(self._bytes[events].sum() for events in self.clusters.values()),
             resources().workers,

@@ -14,10 +14,10 @@ from weakref import WeakKeyDictionary
 
 from distributed import Client, KilledWorker, LocalCluster
 
-from scrtdd_py import __version__
 from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._kernels import thread_count
 from scrtdd_py._progress import report_progress
+from scrtdd_py._version import __version__
 from scrtdd_py._work.packing import Kept
 from scrtdd_py._work.remote_calls import answer, packed_call, result_of
 
@@ -174,7 +174,9 @@ def _packed(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Sent:
     try:
         return _Sent(packed_call(function, others, list(kept)), list(kept.values()))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(f"the work cannot be sent to workers: {error}", remedy="Leave --scheduler out") from error
+        raise InputError(
+            f"the work cannot be sent to workers: {error}", remedy="Leave --scheduler out"
+        ) from error
 
 
 def _client(address: str, stack: ExitStack) -> Any:

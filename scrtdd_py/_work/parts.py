@@ -1,4 +1,4 @@
-"""The finished parts of a long run, from which it goes on after an interruption. See docs/large-catalogs.md."""
+"""The finished parts of a long run, from which it goes on if it is killed. See docs/large-catalogs.md."""
 
 import fcntl
 import json

@@ -8,6 +8,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from types import NoneType, UnionType
 from typing import Any, BinaryIO, TypeVar, get_args, get_origin, get_type_hints
 
@@ -38,7 +39,7 @@ def digest(*values: object) -> str:
     state = hashlib.sha256(layout)
     for array in arrays.values():
         state.update(f"{array.dtype}{array.shape}".encode())
-        state.update(np.ascontiguousarray(array).ravel().view(np.uint8))
+        state.update(np.ascontiguousarray(array).ravel().view(np.uint8).data)
     return state.hexdigest()[:16]
 
 
@@ -59,7 +60,7 @@ def _flattened(value: object, *, share: bool) -> tuple[bytes, dict[str, NDArray[
                 seen[id(value)] = value, array_node(value)
             return seen[id(value)][1]
         if is_dataclass(value):
-            read = getattr(value, "peek", value.__getattribute__)
+            read = getattr(value, "peek", partial(getattr, value))
             return {"fields": {field.name: node(read(field.name)) for field in fields(value)}}
         if isinstance(value, Mapping) or hasattr(value, "_asdict"):
             named = value if isinstance(value, Mapping) else value._asdict()

@@ -95,7 +95,9 @@ class Correlator:
             return self.waveforms, windows, arrivals.time[involved], local, self.of_wave(is_s)
 
         name, done = digest(arrivals, pairs) if given.parts else "", 0
-        tasks = [Task(f"lags-{name}-{index}", partial(call, numbers)) for index, numbers in enumerate(batches)]
+        tasks = [
+            Task(f"lags-{name}-{index}", partial(call, numbers)) for index, numbers in enumerate(batches)
+        ]
         report_progress("Correlating", 0)
         for numbers, measured in zip(batches, given.finish(_at_station, tasks, Measured), strict=True):
             done += len(numbers)

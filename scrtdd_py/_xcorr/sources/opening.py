@@ -34,7 +34,12 @@ class _UrlError(Exception):
 
 
 def open_source(
-    where: Any, *, folder: Path | None = None, cache: bool = False, cache_directory: Path | None = None, cached_length_s: float = 10.0
+    where: Any,
+    *,
+    folder: Path | None = None,
+    cache: bool = False,
+    cache_directory: Path | None = None,
+    cached_length_s: float = 10.0,
 ) -> Source:
     """Open a record stream's URL, a file, a folder or an ObsPy Stream. No server is contacted yet.
 
