@@ -76,19 +76,12 @@ def describe_relocation(relocation: Relocation) -> list[str]:
 
 def _describe_errors(relocation: Relocation) -> list[str]:
     events, checks = relocation.events, relocation.checks
-    lines, meaning = (
-        [],
-        "medians of one sigma" + (", relative to neighbours" if events.neighbours.any() else ""),
-    )
-    for label, east_km, north_km, depth_km in (
-        ("Errors", events.east_error_km, events.north_error_km, events.depth_error_km),
-        (
-            "Bootstrap",
-            events.bootstrap_east_error_km,
-            events.bootstrap_north_error_km,
-            events.bootstrap_depth_error_km,
-        ),
-    ):
+    meaning = "medians of one sigma" + (", relative to neighbours" if events.neighbours.any() else "")
+    lines = []
+    for label, prefix in (("Errors", ""), ("Bootstrap", "bootstrap_")):
+        east_km, north_km, depth_km = (
+            events.peek(f"{prefix}{way}_error_km") for way in ("east", "north", "depth")
+        )
         sizes_m = 1000 * median(np.hypot(east_km, north_km)), 1000 * median(depth_km)
         if np.isfinite(sizes_m).all():
             text = "{:,.0f} m horizontally, {:,.0f} m in depth ({})"
