@@ -106,7 +106,10 @@ def _scmaster(arguments: Namespace, settings: Settings) -> Server | None:
 def _default_journal() -> Path:
     if root := folders().get("ROOTDIR"):
         return root / "var/lib/scrtdd-py/journal.sqlite"
-    return expanded(os.environ.get("XDG_STATE_HOME") or "~/.local/state") / "scrtdd-py/journal.sqlite"
+    state = expanded(os.environ.get("XDG_STATE_HOME") or "~/.local/state")
+    if str(state).startswith("~"):
+        raise InputError("this user has no home to keep the journal in", remedy="Give --journal a file")
+    return state / "scrtdd-py/journal.sqlite"
 
 
 def _serve(core: Core, signals: SimpleQueue[int]) -> None:

@@ -157,3 +157,5 @@ class TestCaches:
         daemon = "--listen", "tcp://127.0.0.1:*", "--locator", "Geiger", "--velocity-model", "iasp91"
         done = installed.run("scrtdd-py", *daemon, cwd=tmp_path, status=1, HOME=installed.venv / "absent")
         assert done.stderr.endswith("Permission denied. Give --journal another file\n")
+        homeless = installed.run("scrtdd-py", *daemon, cwd=tmp_path, status=1)
+        assert homeless.stderr.endswith("no home to keep the journal in. Give --journal a file\n")
