@@ -49,4 +49,6 @@ prepare_venv() {
 }
 
 prepare_venv
+# As an installation does. With PYTHONDONTWRITEBYTECODE set, every run would compile the source again.
+"$venv/bin/python" -m compileall -q "$root/scrtdd_py" >&2 || true
 export PATH=$venv/bin:$PATH

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import TypeAlias, cast
 
 from scrtdd_py._errors import InputError
-from scrtdd_py._errors.passwords import masked as masked
 
 log = logging.getLogger(__name__)
 

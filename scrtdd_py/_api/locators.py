@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scrtdd_py._api.inventories import with_inventory
-from scrtdd_py._api.paths import is_url
+from scrtdd_py._api.inventories import is_web_inventory, with_inventory
 from scrtdd_py._api.profiles import choose_profile, profiles_for_origins
 from scrtdd_py._api.references import read_ground_truth, read_reference, reference_files, reference_stations
 from scrtdd_py._api.sources import CatalogReader
@@ -19,7 +18,6 @@ from scrtdd_py._catalog import Catalog, Relocation, Stations
 from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._config import Profile, Settings
 from scrtdd_py._errors import InputError
-from scrtdd_py._formats.database import is_database_url
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Locator
 from scrtdd_py._locators.findings import with_warnings
 from scrtdd_py._locators.plan import Plan, Share
@@ -70,9 +68,7 @@ class LocatorPool:
             raise InputError(cause, remedy="Leave that out, or choose MultiEvent")
 
     def orientations(self, catalog: Catalog) -> Orientations:
-        inventory = self.reader.inventory
-        is_service = isinstance(inventory, str) and is_url(inventory) and not is_database_url(inventory)
-        if self._orientations is None or is_service:  # a service is asked for these stations alone
+        if self._orientations is None or is_web_inventory(self.reader.inventory):
             self._orientations = self.reader.orientations(catalog)
         return self._orientations
 

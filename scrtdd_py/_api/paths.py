@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from scrtdd_py._errors import InputError
-from scrtdd_py._text import FilePath
-from scrtdd_py._text import expanded as expanded
+from scrtdd_py._text import FilePath, expanded
 
 FilePaths = FilePath | Iterable[FilePath]
 

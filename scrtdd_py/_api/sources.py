@@ -16,7 +16,6 @@ from scrtdd_py._api.inventories import (
     read_station_file,
     with_inventory,
 )
-from scrtdd_py._api.paths import expanded
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._catalog.orientations import Orientations
 from scrtdd_py._errors import InputError, ScrtddError
@@ -24,7 +23,7 @@ from scrtdd_py._formats.detection import Source
 from scrtdd_py._formats.origin_list import ORIGIN, read_origin_list
 from scrtdd_py._formats.plausibility import check_catalog
 from scrtdd_py._formats.triplet import read_triplet
-from scrtdd_py._text import FilePath, rereadable
+from scrtdd_py._text import FilePath, expanded, rereadable
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from scrtdd_py._formats.locsat import locsat_folder, read_locsat_tables
 from scrtdd_py._formats.taup_cache import STANDARD_MODELS, taup_travel_times
 from scrtdd_py._formats.taup_model import is_taup_file
 from scrtdd_py._formats.velocity import checked_layers, names_a_model, read_velocity_model
-from scrtdd_py._text import FilePath, TextFile
+from scrtdd_py._text import FilePath, TextFile, expanded
 from scrtdd_py._traveltime import Homogeneous, Layers, TravelTimes
 from scrtdd_py._traveltime.ellipticity import WithEllipticity
 from scrtdd_py._traveltime.tabulated import Tabulated
@@ -88,7 +88,7 @@ def _locsat_again(folder: Path, model: str) -> Tabulated:
 
 
 def _taup(model: FilePath) -> TravelTimes:
-    anywhere = Path(model).expanduser().absolute() if is_taup_file(model) else model
+    anywhere = expanded(model).absolute() if is_taup_file(model) else model
     return remade_by(taup_travel_times(model), partial(taup_travel_times, anywhere))
 
 

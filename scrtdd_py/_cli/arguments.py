@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import NoReturn
 
-from scrtdd_py._cli.console import without_passwords
 from scrtdd_py._cli.flags import add_flags
+from scrtdd_py._errors.passwords import masked
 
 USAGE_STATUS = 2
 
@@ -118,7 +118,7 @@ class _Formatter(argparse.RawDescriptionHelpFormatter):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(USAGE_STATUS, f"error: {without_passwords(message)}. See {self.prog} --help\n")
+        self.exit(USAGE_STATUS, f"error: {masked(message)}. See {self.prog} --help\n")
 
     @property
     def flags(self) -> list[str]:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import BinaryIO
 
 from scrtdd_py._errors import OutputError
-from scrtdd_py._errors.passwords import without_passwords as without_passwords
+from scrtdd_py._errors.passwords import without_passwords
 from scrtdd_py._progress import watching_progress
 
 # By SeisComP's verbosity, 0 to 4.

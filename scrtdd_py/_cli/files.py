@@ -14,7 +14,7 @@ from scrtdd_py._config import load_settings
 from scrtdd_py._formats.detection import detect
 from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._progress import report_progress
-from scrtdd_py._text import FilePath
+from scrtdd_py._text import FilePath, expanded
 
 REPORT_FILE = "report.html"
 
@@ -48,7 +48,7 @@ class JobFiles(Sources):
 
     def protect(self, inputs: Sequence[FilePath]) -> None:
         self.output.protect(inputs)
-        self.inputs += [Path(path).expanduser() for path in inputs]
+        self.inputs += [expanded(path) for path in inputs]
         self.output.check(self._names)
 
     def read_catalog(self, paths: Sequence[FilePath], *, unlocated: bool = False) -> Catalog:

@@ -10,12 +10,12 @@ from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 
-from scrtdd_py._api.paths import expanded
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._config.places import folders
 from scrtdd_py._config.syntax import Entry, read_file
 from scrtdd_py._errors import InputError, OutputError
 from scrtdd_py._formats.output import OutputFolder
+from scrtdd_py._text import expanded
 
 log = logging.getLogger(__name__)
 

@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import expanded
 from scrtdd_py._api.waveforms import WaveformAccess
 from scrtdd_py._cli.files import Sources
 from scrtdd_py._locators.base import Constraints
 from scrtdd_py._locators.registry import check_constraints, find_locator
+from scrtdd_py._text import expanded
 
 
 def constraints_of(arguments: Namespace) -> Constraints:

@@ -14,6 +14,7 @@ from scrtdd_py._cli.arguments import parse_arguments
 from scrtdd_py._cli.console import say, showing_log, showing_progress
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._errors import ScrtddError
+from scrtdd_py._errors.wording import unexpected
 
 FAILURE_STATUS, NO_RESULT_STATUS = 1, 3
 # As a shell reports a process that the signal ended.
@@ -128,8 +129,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
             "error: out of memory. Work on fewer events at a time, or lower maxNumNeighbours",
             FAILURE_STATUS,
         )
-    first_line = str(error).strip().partition("\n")[0]
-    return f"error: unexpected {type(error).__name__}: {first_line}. --debug shows where", FAILURE_STATUS
+    return f"error: {unexpected(error)}. --debug shows where", FAILURE_STATUS
 
 
 def _terminate(_signal: int, _frame: object) -> NoReturn:

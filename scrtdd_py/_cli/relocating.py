@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from scrtdd_py._api.catalog_runs import multi_event_of, run_on_catalog
 from scrtdd_py._api.formats import catalog_files, check_origins
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import expanded, listed_paths
+from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._api.relocating import check_has_data
 from scrtdd_py._api.resources import using_resources
 from scrtdd_py._catalog import Catalog, Relocation
@@ -24,6 +24,7 @@ from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.clusters import Diagnostics
 from scrtdd_py._locators.registry import check_station_pairs
 from scrtdd_py._locators.starts import located_part
+from scrtdd_py._text import expanded
 
 
 def reloc_catalog(arguments: Namespace) -> Outcome:

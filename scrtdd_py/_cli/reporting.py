@@ -14,9 +14,10 @@ from scrtdd_py._cli.files import REPORT_FILE, JobFiles
 from scrtdd_py._cli.summary import label_and_text
 from scrtdd_py._config import Profile
 from scrtdd_py._config.fields import Section
+from scrtdd_py._config.values import spelt
+from scrtdd_py._errors.passwords import masked
 from scrtdd_py._progress import report_progress
 from scrtdd_py._report.page import Run, write_report
-from scrtdd_py._text import masked
 
 _MOST_HASHED_BYTES = 2**30
 
@@ -64,13 +65,7 @@ def _values(section: Section, prefix: str = "") -> Iterator[tuple[str, str]]:
         if isinstance(value, Section):
             yield from _values(value, f"{prefix}{key or 'FixedHypocenter'}.")
         elif key:
-            yield f"{prefix}{key}", _spelt(value)
-
-
-def _spelt(value: object) -> str:
-    if isinstance(value, tuple):
-        return ", ".join(map(_spelt, value))
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+            yield f"{prefix}{key}", spelt(value)
 
 
 def _fingerprint(path: Path) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from scrtdd_py._arrays import Texts, median
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._errors.wording import some_of
 from scrtdd_py._locators.ledger import TOO_FEW_NEIGHBOURS
 
 _MOST_LISTED = 5
@@ -132,10 +133,6 @@ def describe_files(written: Sequence[Path]) -> list[str]:
     names = [str(path) for path in written if counts[path.parent] <= _MOST_LISTED]
     names += [f"{count:,} files in {folder}/" for folder, count in counts.items() if count > _MOST_LISTED]
     return [_line("" if number else "Written", name) for number, name in enumerate(names)]
-
-
-def some_of(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
 
 
 def _commonest_reasons(reasons: Texts) -> list[tuple[str, int]]:

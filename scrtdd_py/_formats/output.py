@@ -9,7 +9,7 @@ from types import TracebackType
 from typing import Self
 
 from scrtdd_py._errors import OutputError
-from scrtdd_py._text import STANDARD_INPUT, FilePath
+from scrtdd_py._text import STANDARD_INPUT, FilePath, expanded
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another output folder",
@@ -26,7 +26,9 @@ class OutputFolder:
     """
 
     def __init__(self, folder: FilePath, protected: Iterable[FilePath] = ()) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = expanded(folder)
+        if str(folder).startswith("~") and str(self.folder).startswith("~") and not self.folder.is_dir():
+            raise OutputError("no such home folder is known", file=folder, remedy="Give the whole path")
         self.written: list[Path] = []
         self._protected: list[Path] = []
         self.protect(protected)
@@ -51,9 +53,7 @@ class OutputFolder:
     def protect(self, paths: Iterable[FilePath]) -> None:
         """Add inputs that were not known at first."""
         # Standard input may be redirected from a file.
-        self._protected += [
-            Path("/dev/stdin" if str(path) == STANDARD_INPUT else path).expanduser() for path in paths
-        ]
+        self._protected += [expanded("/dev/stdin" if str(path) == STANDARD_INPUT else path) for path in paths]
 
     def check(self, names: Iterable[str]) -> None:
         """Fail now if these files could not be written later. Nothing is left behind."""

@@ -18,7 +18,7 @@ from scrtdd_py._formats.header import check_columns, header_of
 from scrtdd_py._formats.spellings import CellError, decimal_mark
 from scrtdd_py._formats.table import Table
 from scrtdd_py._formats.table_writer import Cells, Fixed, Rows, row_chunks
-from scrtdd_py._text import FilePath, read_blocks
+from scrtdd_py._text import FilePath, expanded, read_blocks
 
 _METADATA = {"scrtdd-py.format": "1"}
 _GROUP_ROWS = 1 << 20
@@ -32,7 +32,7 @@ class ParquetFile:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         with self._undamaged():
-            with Path(path).expanduser().open("rb") as file:
+            with expanded(path).open("rb") as file:
                 is_packed = file.read(4) != b"PAR1"
             self._unpacked = b"".join(read_blocks(path)) if is_packed else None
             with self._opened() as opened:
@@ -68,7 +68,7 @@ class ParquetFile:
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
-        path = Path(self.path).expanduser()
+        path = expanded(self.path)
         with pa.BufferReader(self._unpacked) if self._unpacked else path.open("rb") as file:
             yield parquet.ParquetFile(file, pre_buffer=False)
 

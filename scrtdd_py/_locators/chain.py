@@ -99,7 +99,7 @@ def _handed_on(catalog: Catalog) -> Catalog:
     located = catalog.events.located
     if located.all():
         return catalog
-    picks = replace(catalog.picks, enabled=catalog.picks.enabled & located[catalog.picks.event])
+    picks = catalog.picks.replaced(enabled=catalog.picks.enabled & located[catalog.picks.event])
     return replace(with_starts(catalog), picks=picks)
 
 
@@ -118,7 +118,7 @@ def _followed_by(first: Relocation, second: Relocation) -> Relocation:
         start=first.start,
         catalog=catalog,
         events=replace(events, start_rms_s=np.where(before, first.events.start_rms_s, events.start_rms_s)),
-        picks=replace(picks, start_residual_s=start_s),
+        picks=picks.replaced(start_residual_s=start_s),
         checks=replace(
             second.checks, warnings=tuple(dict.fromkeys(first.checks.warnings + second.checks.warnings))
         ),

@@ -97,7 +97,7 @@ class Hypocentroidal(Locator):
         paths, path = np.unique(picks.station.astype(np.int64) * len(names) + phase, return_inverse=True)
         stations = catalog.stations.take(paths // len(names))
         named = {"p_phases": listed, "s_phases": (), "ps_table_only": False}
-        by_path = Catalog(catalog.events, replace(picks, station=path), stations)
+        by_path = Catalog(catalog.events, picks.replaced(station=path), stations)
         return Ledger(by_path, self.profile.model_copy(update=named), self.travel_times, constraints)
 
     def _solve(self, state: State, catalog: Catalog, *, depth_fixed: bool) -> _Solution:

@@ -19,6 +19,7 @@ from scrtdd_py._config import Profile
 from scrtdd_py._dd.anchored import Anchored
 from scrtdd_py._dd.selection import Unused, select_rays
 from scrtdd_py._dd.state import State
+from scrtdd_py._errors.wording import counted, some_of
 from scrtdd_py._locators.base import UNCONSTRAINED, Constraints, Resampled
 from scrtdd_py._traveltime import TravelTimes
 from scrtdd_py._traveltime.bearings import bearings
@@ -160,10 +161,10 @@ class Ledger:
 
         kept = moved[columns.event] & rays.picked
         picks, event = columns.pick[kept], columns.event[kept]
-        counted = (np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER)))[kept]
-        total = sum_by(event, counted, len(moved))
+        in_rms = (np.square(rms_weight) * ((unused == 0) | (unused == Unused.OUTLIER)))[kept]
+        total = sum_by(event, in_rms, len(moved))
         for row, residual_s in enumerate((self._start_s[picks], state.residual_s[kept])):
-            squares = sum_by(event, counted * residual_s**2, len(moved))
+            squares = sum_by(event, in_rms * residual_s**2, len(moved))
             self._rms_s[row, rays.events[total > 0]] = np.sqrt(squares[total > 0] / total[total > 0])
         self._unused[picks], self._final_s[picks] = unused[kept], state.residual_s[kept]
         self._weight[picks] = np.where(unused == 0, weight, 0)[kept]
@@ -245,15 +246,7 @@ def warn_of_unused(catalog: Catalog, unused: Ints, reasons: Texts) -> None:
             names = list(
                 some.phase + " at " + stations.label[some.station] + " of event " + events.id[some.event]
             )
-        _log.warning("%s not used, %s: %s", _count(len(rows), "pick"), text, _some(names))
+        _log.warning("%s not used, %s: %s", counted(len(rows), "pick"), text, some_of(names, _EXAMPLES))
     for cause in sorted(set(reasons.tolist()) - {""}):
         ids = events.id[reasons == cause]
-        _log.warning("%s not relocated, %s: %s", _count(len(ids), "event"), cause, _some(list(ids)))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_EXAMPLES]) + (", …" if len(names) > _EXAMPLES else "")
+        _log.warning("%s not relocated, %s: %s", counted(len(ids), "event"), cause, some_of(ids, _EXAMPLES))

@@ -125,4 +125,4 @@ def _as_the_reference_names(catalog: Catalog, profile: Profile) -> Catalog:
     automatic = (catalog.events.evaluation_mode != "manual")[catalog.picks.event]
     for plain, name in (("P", profile.automatic_origin_p), ("S", profile.automatic_origin_s)):
         phase[automatic & (catalog.picks.phase == plain)] = name or plain
-    return replace(catalog, picks=replace(catalog.picks, phase=phase))
+    return replace(catalog, picks=catalog.picks.replaced(phase=phase))

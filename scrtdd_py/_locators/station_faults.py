@@ -23,6 +23,7 @@ from scrtdd_py._arrays import (
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._catalog.columns import TIME, Columns, required
 from scrtdd_py._catalog.geometry import Places
+from scrtdd_py._dd.noise import SIGMA_PER_MAD
 from scrtdd_py._traveltime.base import wave_numbers
 
 _LEAST_PICKS, _MOST_PICKS = 12, 800
@@ -39,7 +40,6 @@ _SIGMAS = 6.0
 _CHANCE = 12.0
 # What rock does to an S wave, as a multiple of what it does to a P wave. A clock treats both alike.
 _S_FACTOR = 1.73
-_SIGMA_PER_MEDIAN = 1.4826
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -162,7 +162,7 @@ def _jump(readings: _Readings) -> str:
         return ""
     involved = np.unique(np.append(first[straddles], second[straddles]))
     fewest = min(int(inside[involved].sum()), int((1 - inside[involved]).sum()))
-    scatter_s = _SIGMA_PER_MEDIAN * median(np.abs(difference_s - side * size_s))
+    scatter_s = SIGMA_PER_MAD * median(np.abs(difference_s - side * size_s))
     if fewest < _LEAST_JUMP_PICKS or abs(size_s) < max(_SIGMAS / np.sqrt(fewest / 2), 2) * scatter_s:
         return ""
     return _describe_jump(readings.time[order], start, stop, size_s)
@@ -197,7 +197,7 @@ def _profile(readings: _Readings) -> _Profile:
         offset_s.append(median_s if count >= _LEAST_PICKS / 2 else np.nan)
         varying_s[rows] = (varying_s[rows] - median_s) / factor
         slope[rows] = (slope[rows] - slope[rows].sum(axis=0) / max(count, 1)) / factor
-    limit_s = 3 * _SIGMA_PER_MEDIAN * median(np.abs(varying_s))
+    limit_s = 3 * SIGMA_PER_MAD * median(np.abs(varying_s))
     varying_s = np.clip(varying_s, -limit_s, limit_s)
     # Damped, so that events which all lie one way leave that direction alone.
     damping = 0.003**2 * len(readings) * np.eye(2)
@@ -253,7 +253,7 @@ def _excess(values: Floats, distance_km: Floats) -> Floats:
         excess = values[rows] - np.median(values[rows][like], axis=1)
         size = np.abs(excess)
         typical = np.maximum(np.median(size[like], axis=1), median(size) + 1e-9)
-        result[:, rows] = excess, size / (_SIGMA_PER_MEDIAN * typical)
+        result[:, rows] = excess, size / (SIGMA_PER_MAD * typical)
     return result
 
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from scrtdd_py._cli.main import main
 from scrtdd_py._errors import InputError
+from scrtdd_py._errors.passwords import masked
 from scrtdd_py._report.quality import quality_charts
 from scrtdd_py._report.sections import ellipses
 from scrtdd_py._report.stations import station_charts
 from scrtdd_py._report.views import View, strike_deg
-from scrtdd_py._text import masked
 from tests.report.scene import HOSTILE, STRIKE_DEG, made_up
 
 

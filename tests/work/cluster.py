@@ -21,7 +21,9 @@ class Cluster:
 
     def add_worker(self):
         """With no nanny, one that is killed stays dead."""
-        self.workers.append(self._start("worker", self.address, *self._quiet, "--no-nanny", "--nthreads", "1"))
+        self.workers.append(
+            self._start("worker", self.address, *self._quiet, "--no-nanny", "--nthreads", "1")
+        )
 
     @property
     def log(self):

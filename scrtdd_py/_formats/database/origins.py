@@ -4,7 +4,6 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from sys import intern
 from typing import Any, NamedTuple, TypeVar
 
@@ -68,7 +67,7 @@ def read_origins(connection: Connection, address: Address, origin_ids: Iterable[
     without_picks = np.flatnonzero(np.bincount(picks.event, minlength=len(origins)) == 0)
     _report(address, "origins without picks", [origins[row].id for row in without_picks])
     stations, station = unplaced_stations(codes)
-    return Catalog(_events(origins), replace(picks, station=station), stations)
+    return Catalog(_events(origins), picks.replaced(station=station), stations)
 
 
 def _find_origins(connection: Connection, address: Address, ids: Sequence[str]) -> dict[str, _Origin]:
