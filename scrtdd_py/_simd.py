@@ -1,7 +1,7 @@
-"""Sixteen single-precision numbers as one value, for the two loops that Numba does not vectorise itself.
+"""Sixteen single-precision numbers as one value, for the loops that Numba does not vectorise itself.
 
 LLVM splits the value over as many registers as the processor needs. Arrays must be contiguous, and are
-indexed as if flat. Numba's cache does not notice a change here: delete it after making one.
+indexed as if flat.
 """
 
 from typing import Any

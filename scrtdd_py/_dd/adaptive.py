@@ -37,7 +37,8 @@ class Adaptive:
             absolute += _STARTING_SHARE * differences[1].weight_by_ray(len(rays)) * ~rays.picked
         less_terms_s = self._terms.removed(state, absolute, whole)
         equations = Equations(rays, state.partials, state.residual_s, differences, absolute, less_terms_s)
-        return System(equations, np.tile(_PRIOR**-2, (len(rays.events), 1)), state.way_back())
+        damping = np.tile(_PRIOR**-2, (len(rays.events), 1))
+        return System(equations, damping, state.way_back(), is_corrected=True)
 
     def restrain(self, step: Floats, state: State, system: System) -> tuple[Floats, Floats]:
         self.picks.note_solved(system)

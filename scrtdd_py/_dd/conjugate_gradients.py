@@ -6,14 +6,15 @@ import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, Singles, offsets
 from scrtdd_py._dd.blocks import apply_blocks, inner, invert_blocks
-from scrtdd_py._dd.couplings import subtract_couplings
-from scrtdd_py._dd.sums import pair_blocks
+from scrtdd_py._dd.couplings import pair_blocks, subtract_couplings
 from scrtdd_py._dd.system import System
 from scrtdd_py._kernels import in_parallel, kernel
 
 _MOST_STEPS = 1000
 # How far the preconditioned residual has to fall for a whole run to end within a metre of LSMR's.
 _TOLERANCE = 2e-4
+# The same where later steps make up for what one leaves undone, and the system is large enough to matter.
+_ROUGH_TOLERANCE, _LEAST_ROUGH_EVENTS = 5e-3, 2000
 # Each level of the preconditioner joins 2 ** 6 groups of the level below.
 _LEVEL_BITS = 6
 # The top level has at most this many groups, and is solved exactly.
@@ -26,8 +27,9 @@ def solve_by_blocks(system: System) -> Floats:
     residual = system.gradient
     step, direction = np.zeros_like(residual), matrix.precondition(residual)
     size = first_size = inner(residual, direction)
+    tolerance = _ROUGH_TOLERANCE if system.is_corrected and len(step) >= _LEAST_ROUGH_EVENTS else _TOLERANCE
     for _ in range(_MOST_STEPS):
-        if size <= _TOLERANCE**2 * first_size:
+        if size <= tolerance**2 * first_size:
             break
         image = matrix.times(direction)
         curvature = inner(direction, image)
@@ -54,10 +56,10 @@ class NormalMatrix:
 
     def __init__(self, system: System) -> None:
         equations, self._diagonal = system.equations, system.diagonal
-        self._couplings = []
+        self._couplings, partials = [], equations.partials.astype(np.float32)
         for rows in filter(lambda rows: len(rows.pairs), equations.differences):
             pairs, blocks = rows.pairs, np.empty((len(rows.pairs), 16), np.float32)
-            arrays = pairs.rows, rows.weight, equations.partials, blocks
+            arrays = pairs.rows, rows.weight, partials, blocks
             in_parallel(pair_blocks, len(pairs), 4 * pairs.row_count, *arrays)
             self._couplings.append((pairs, blocks))
 

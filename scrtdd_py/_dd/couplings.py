@@ -1,11 +1,27 @@
-"""Multiply by the pairs' 4×4 blocks: the innermost loop of conjugate gradients."""
+"""The 4×4 blocks that couple the events of each pair: the innermost loops of conjugate gradients."""
 
 import numpy as np
 
 from scrtdd_py._arrays import Floats, Ints, Singles
-from scrtdd_py._dd.pairs import Links
+from scrtdd_py._dd.pairs import Links, Rows
 from scrtdd_py._kernels import kernel
-from scrtdd_py._simd import add_product, lane, load, zeros
+from scrtdd_py._simd import add_product, lane, load, store, zeros
+
+
+@kernel
+def pair_blocks(
+    start: int, stop: int, rows: Rows, weight: Singles, partials: Singles, blocks: Singles
+) -> None:
+    """Sum each pair's rows into its block, Σ w·k₁·k₂ᵀ."""
+    for pair in range(start, stop):
+        block = zeros()
+        for row in range(rows.start[pair], rows.start[pair + 1]):
+            first, second = (
+                load(partials, 4 * rows.rays[0, row], 4, 4),
+                load(partials, 4 * rows.rays[1, row], 4, 1),
+            )
+            block = add_product(block, first, add_product(zeros(), second, load(weight, row, 1, 1)))
+        store(blocks, 16 * pair, block)
 
 
 @kernel

@@ -83,27 +83,6 @@ def row_totals(
 
 
 @kernel
-def pair_blocks(
-    start: int, stop: int, rows: Rows, weight: Singles, partials: Floats, blocks: Singles
-) -> None:
-    """Sum each pair's rows into the 4×4 block that couples its events, Σ w·k₁·k₂ᵀ."""
-    for pair in range(start, stop):
-        # Sixteen scalars stay in registers, which an array would not.
-        xx = xy = xz = xt = yx = yy = yz = yt = zx = zy = zz = zt = tx = ty = tz = tt = 0.0
-        for row in range(rows.start[pair], rows.start[pair + 1]):
-            first, second, t = rows.rays[0, row], rows.rays[1, row], np.float64(weight[row])
-            x, y, z = t * partials[first, 0], t * partials[first, 1], t * partials[first, 2]
-            east, north, down = partials[second, 0], partials[second, 1], partials[second, 2]
-            xx, xy, xz, xt = xx + x * east, xy + x * north, xz + x * down, xt + x
-            yx, yy, yz, yt = yx + y * east, yy + y * north, yz + y * down, yt + y
-            zx, zy, zz, zt = zx + z * east, zy + z * north, zz + z * down, zt + z
-            tx, ty, tz, tt = tx + t * east, ty + t * north, tz + t * down, tt + t
-        block = (xx, xy, xz, xt, yx, yy, yz, yt, zx, zy, zz, zt, tx, ty, tz, tt)
-        for entry in range(16):
-            blocks[pair, entry] = block[entry]
-
-
-@kernel
 def event_blocks(
     start: int,
     stop: int,

@@ -84,6 +84,8 @@ class System:
     equations: Equations
     damping: Floats
     target: Floats
+    # Whether the iteration ends at the same place by any way. Damping towards no step at all does not.
+    is_corrected: bool = False
     # The events that lack some of their rows. They follow their neighbours, and ask for no step of their own.
     rim: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
