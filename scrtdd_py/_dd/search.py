@@ -9,6 +9,9 @@ from scrtdd_py._arrays import Flags, Floats, Ints
 from scrtdd_py._dd.tree import Tree
 from scrtdd_py._kernels import helper, kernel
 
+# An event gives up after this many candidates that share too few picks. In a swarm it would try them all.
+MOST_REFUSED = 4000
+
 
 class Candidates(NamedTuple):
     """Events as the search sees them."""
@@ -64,9 +67,9 @@ def search_neighbours(
             filled[cell] = 0
         for turn in range(wanted):
             in_turn[turn] = 0
-        turns, found, queued = wanted, 0, 1
+        turns, found, refused, queued = wanted, 0, 0, 1
         queue_km[0], queue[0] = 0.0, -1
-        while queued and (found < wanted or cells > 1):
+        while queued and (found < wanted or cells > 1) and refused < MOST_REFUSED:
             distance, item = queue_km[0], queue[0]
             queued = _pop(queue_km, queue, queued)
             if item >= 0:
@@ -84,6 +87,8 @@ def search_neighbours(
                     if found - in_turn[turns - 1] >= wanted:
                         turns -= 1
                         found -= int(in_turn[turns])
+                elif rules.max_neighbours:
+                    refused += 1
             elif cells > 1 and not _may_add(
                 events.cartesian_km, axes, event, tree.boxes, -item, rules, filled, turns
             ):
