@@ -21,6 +21,9 @@ parser = argparse.ArgumentParser(
 parser.add_argument("groups", metavar="GROUP", nargs="*", help="default: all")
 parser.add_argument("--runs", type=int, default=5, help="timed runs to take the median of (default: 5)")
 parser.add_argument("--no-peers", action="store_true", help="leave out hypoDD, which takes minutes")
+parser.add_argument(
+    "--catalogs", type=Path, metavar="DIR", help="keep the synthetic catalogs here for next time"
+)
 arguments = parser.parse_args()
 if unknown := [name for name in arguments.groups if name not in groups]:
     parser.error(f"there is no group {unknown[0]}. Choose from {', '.join(groups)}")
@@ -30,7 +33,11 @@ if not (SHARED / "data").is_dir():
     sys.exit(f"error: the benchmarks need the reference data in {SHARED}")
 
 print(hardware())
-for name in arguments.groups or groups:
-    print(f"\n## {name}\n\n{groups[name].__doc__}\n", flush=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        groups[name].run(Bench(Path(scratch), arguments.runs, with_peers=not arguments.no_peers))
+with tempfile.TemporaryDirectory() as made:
+    catalogs = (arguments.catalogs or Path(made)).resolve()
+    for name in arguments.groups or groups:
+        print(f"\n## {name}\n\n{groups[name].__doc__}\n", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            groups[name].run(
+                Bench(Path(scratch), catalogs, arguments.runs, with_peers=not arguments.no_peers)
+            )

@@ -11,7 +11,7 @@ import tempfile
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 PROGRAM = Path(sys.executable).with_name("scrtdd-py")
@@ -21,11 +21,13 @@ class Usage(NamedTuple):
     seconds: float
     peak_mb: float
     output: str
+    processor_seconds: float
 
 
 @dataclass(frozen=True)
 class Bench:
     scratch: Path
+    catalogs: Path
     runs: int
     with_peers: bool
 
@@ -33,7 +35,15 @@ class Bench:
         """Return the median time and the greatest memory, after one run that fills the caches."""
         first, *timed = (measure(*command) for _ in range(self.runs + 1))
         seconds = statistics.median(usage.seconds for usage in timed)
-        return Usage(seconds, max(usage.peak_mb for usage in timed), first.output)
+        return first._replace(seconds=seconds, peak_mb=max(usage.peak_mb for usage in timed))
+
+    def catalog(self, events: int) -> Path:
+        """Return the folder of `make_catalog.py`'s catalog of this size, which all groups share."""
+        folder = self.catalogs / str(events)
+        # The last file that it writes.
+        if not (folder / "velocity.csv").exists():
+            shared_script("make_catalog.py", folder, "--events", events, "--seed", 1)
+        return folder
 
 
 def measure(*command: object, **environment: str) -> Usage:
@@ -46,8 +56,8 @@ def measure(*command: object, **environment: str) -> Usage:
         )
         if run.returncode:
             sys.exit(f"error: {' '.join(words)} ended with status {run.returncode}:\n{run.stderr}")
-        seconds, peak_bytes = map(float, report.read().split())
-    return Usage(seconds, peak_bytes / 1e6, run.stdout)
+        seconds, processor_seconds, peak_bytes = map(float, report.read().split())
+    return Usage(seconds, peak_bytes / 1e6, run.stdout, processor_seconds)
 
 
 def relocation_command(data: Path, out: Path) -> list[object]:
@@ -69,6 +79,15 @@ def print_row(*cells: object) -> None:
 def print_header(*names: str) -> None:
     print_row(*names)
     print("|" + "---|" * len(names))
+
+
+def print_goals(*goals: tuple[str, float, Literal["≤", "≥"], float]) -> None:
+    """Each is a name, the measured figure, and its bound."""
+    print()
+    print_header("figure", "measured", "goal", "met")
+    for name, value, sign, bound in goals:
+        met = value <= bound if sign == "≤" else value >= bound
+        print_row(name, f"{value:.1f}", f"{sign} {bound:g}", "yes" if met else "NO")
 
 
 def hardware() -> str:

@@ -18,7 +18,7 @@ import numpy as np
 import zmq
 
 import scrtdd_py
-from benchmarks._bench import PROGRAM, Bench, print_header, print_row, shared_script
+from benchmarks._bench import PROGRAM, Bench, print_header, print_row
 from scrtdd_py._formats.scml import write_scml
 from scrtdd_py._realtime.zeromq.frames import RELOCATE, Request
 
@@ -31,7 +31,7 @@ _PATIENCE_MS = 300_000
 
 
 def run(bench: Bench, reference_events: int = 10_000, origins: int = 20_000, steady_s: int = 30) -> None:
-    documents = _documents(_prepare(bench.scratch, reference_events))
+    documents = _documents(_prepare(bench.scratch, bench.catalog(reference_events + _HELD_BACK)))
     with _daemon(bench.scratch) as (process_id, client):
         _flood(client, documents, 20)  # loads the profile
         latencies_ms = _steady(client, documents, steady_s)
@@ -56,10 +56,8 @@ def run(bench: Bench, reference_events: int = 10_000, origins: int = 20_000, ste
     print_row(f"99th percentile of those {len(latencies_ms)} (ms)", f"{high_ms:.0f}", "100 or less")
 
 
-def _prepare(folder: Path, reference_events: int) -> scrtdd_py.Catalog:
+def _prepare(folder: Path, data: Path) -> scrtdd_py.Catalog:
     """Write the reference and the configuration, and return the events that were held back."""
-    data = folder / "data"
-    shared_script("make_catalog.py", data, "--events", reference_events + _HELD_BACK)
     catalog, model = scrtdd_py.read_catalog(data), data / "velocity.csv"
     reference = catalog.select(np.arange(_HELD_BACK, len(catalog)))
     scrtdd_py.write_catalog(scrtdd_py.relocate(reference, velocity_model=model), folder / "reference")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import scrtdd_py
-from benchmarks._bench import Bench, print_header, print_row, score, shared_script
+from benchmarks._bench import Bench, print_header, print_row, score
 from scrtdd_py._locators.registry import _BUILT_IN
 
 _SIZES = (1000, 10_000)
@@ -19,9 +19,7 @@ _SCORES = ("horizontal", "vertical", "near", "shift")
 
 def run(bench: Bench) -> None:
     logging.disable(logging.WARNING)
-    folders = [bench.scratch / str(size) for size in _SIZES]
-    for size, data in zip(_SIZES, folders, strict=True):
-        shared_script("make_catalog.py", data, "--events", size, "--seed", 1)
+    folders = [bench.catalog(size) for size in _SIZES]
     catalogs = [scrtdd_py.read_catalog(data) for data in folders]
     times = (f"ms per event, of {size:,}" for size in _SIZES)
     scores = (f"{name} (m)" for name in _SCORES)

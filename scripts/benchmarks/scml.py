@@ -4,7 +4,15 @@ import statistics
 import sys
 from pathlib import Path
 
-from benchmarks._bench import SHARED, Bench, Usage, measure, print_header, print_row, shared_script
+from benchmarks._bench import (
+    SHARED,
+    Bench,
+    Usage,
+    measure,
+    print_goals,
+    print_header,
+    print_row,
+)
 
 # Each program prints the processor time of its one call, so that imports and other processes do not count.
 _TIMED = "import sys, time\n{}\nstart = time.process_time()\n{}\nprint(time.process_time() - start)"
@@ -22,7 +30,7 @@ _WRITE = _TIMED.format(
 def _typical(runs: int, program: str, *paths: Path) -> Usage:
     usages = [measure(sys.executable, "-c", program, *paths) for _ in range(runs)]
     seconds = statistics.median(float(usage.output) for usage in usages)
-    return Usage(seconds, max(usage.peak_mb for usage in usages), "")
+    return usages[0]._replace(seconds=seconds, peak_mb=max(usage.peak_mb for usage in usages))
 
 
 def run(bench: Bench) -> None:
@@ -30,8 +38,7 @@ def run(bench: Bench) -> None:
     ours, obspy = (_typical(bench.runs, program, real) for program in (_READ, _OBSPY))
     rows = {"read 56 real events": ours, "the same with ObsPy's `read_events`": obspy}
     for events in 1_000, 10_000:
-        data, file = bench.scratch / str(events), bench.scratch / f"{events}.xml"
-        shared_script("make_catalog.py", data, "--events", events, "--seed", 1)
+        data, file = bench.catalog(events), bench.scratch / f"{events}.xml"
         rows[f"write {events:,} events"] = _typical(bench.runs, _WRITE, data, file)
         rows[f"read {events:,} events"] = _typical(bench.runs, _READ, file)
     print_header("run", "processor time (s)", "peak (MB)")
@@ -39,12 +46,8 @@ def run(bench: Bench) -> None:
         print_row(name, f"{usage.seconds:.3f}", f"{usage.peak_mb:.0f}")
 
     small, large = rows["read 1,000 events"], rows["read 10,000 events"]
-    speed, growth = obspy.seconds / ours.seconds, large.seconds / small.seconds
-    print()
-    print_header("figure", "measured", "goal", "met")
-    for name, value, goal, met in [
-        ("times as fast as ObsPy", speed, "≥ 20", speed >= 20),
-        ("peak for 10,000 events (MB)", large.peak_mb, "≤ 600", large.peak_mb <= 600),
-        ("time for ten times the events", growth, "≤ 12", growth <= 12),
-    ]:
-        print_row(name, f"{value:.1f}", goal, "yes" if met else "NO")
+    print_goals(
+        ("times as fast as ObsPy", obspy.seconds / ours.seconds, "≥", 20),
+        ("peak for 10,000 events (MB)", large.peak_mb, "≤", 600),
+        ("time for ten times the events", large.seconds / small.seconds, "≤", 12),
+    )

@@ -18,7 +18,7 @@ _NOISE_S, _START_KM = 0.02, 0.3
 
 
 class Shape(NamedTuple):
-    """Places are east, north and down. An event has `picks` of the P and S at its `heard_by` nearest stations."""
+    """East, north and down. An event has `picks` of the P and S at its `heard_by` nearest stations."""
 
     events_km: Floats
     stations_km: Floats

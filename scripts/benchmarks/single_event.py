@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import scrtdd_py
-from benchmarks._bench import Bench, print_header, print_row, shared_script
+from benchmarks._bench import Bench, print_header, print_row
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._formats.velocity import read_velocity_model
@@ -20,8 +20,7 @@ def run(bench: Bench) -> None:
     errors = (f"{kind}, {axis} (m)" for kind in ("singly", "together") for axis in ("horizontal", "vertical"))
     print_header("reference events", "loading (s)", "median per event (ms)", *errors)
     for count in (10_000, 100_000):
-        data = bench.scratch / str(count)
-        shared_script("make_catalog.py", data, "--events", count)
+        data = bench.catalog(count)
         catalog, model = scrtdd_py.read_catalog(data), data / "velocity.csv"
         truth = scrtdd_py.read_catalog(
             *(data / f"{name}.csv" for name in ("truth", "station", "phase"))

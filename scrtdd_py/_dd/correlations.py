@@ -8,7 +8,7 @@ from scrtdd_py._arrays import Flags, Floats, Ints, sum_by
 from scrtdd_py._catalog import DifferentialTimes
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.observations import Correlations
-from scrtdd_py._dd.pairs import EventPairs, group_rows
+from scrtdd_py._dd.pairs import EventPairs, paired_rows
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import rays_of
 
@@ -60,7 +60,7 @@ def correlations_from(
     row_rays, coefficient = row_rays[:, kept], np.abs(table.coefficient[kept])
     lag_s = table.difference_s[kept] - np.subtract(*rays.columns.observed_s[row_rays])
     lag_s *= np.sign(row_rays[1] - row_rays[0])
-    pairs, rows = group_rows(
+    pairs, rows = paired_rows(
         np.sort(row_rays, axis=0), rays.columns.event, len(rays.events), -coefficient, lag_s
     )
     if len(rows) < len(lag_s):

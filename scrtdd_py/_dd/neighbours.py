@@ -12,11 +12,13 @@ from scrtdd_py._arrays import Flags, Ints, offsets, ranges
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import PairSelection
 from scrtdd_py._config.profile import DoubleDifferenceSystem
+from scrtdd_py._dd.footprint import POSING_PER_NEIGHBOUR
 from scrtdd_py._dd.pairs import EventPairs, Pairs
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.search import Candidates, Rules, match_rays, search_neighbours
 from scrtdd_py._dd.tree import Tree, build_tree
 from scrtdd_py._kernels import in_parallel
+from scrtdd_py._work.memory import require
 
 _FIRST_WIDTH_WITHOUT_LIMIT = 128
 
@@ -90,6 +92,8 @@ class Neighbourhood:
             if rules.max_neighbours or (found[asking, -1] < 0).all():
                 return found
             width *= 2
+            needed = POSING_PER_NEIGHBOUR * len(found) * width
+            require(needed, f"pairing each event with over {width // 2:,} others", "Set maxNumNeighbours")
 
     @cached_property
     def _tree(self) -> Tree:

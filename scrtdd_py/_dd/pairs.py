@@ -128,7 +128,7 @@ def positions_in(ascending: Ints, numbers: Ints) -> Ints:
     return table.take(numbers - np.int32(low - 1), mode="clip")
 
 
-def group_rows(row_rays: Ints, event: Ints, event_count: int, *preferences: Floats) -> tuple[Pairs, Ints]:
+def paired_rows(row_rays: Ints, event: Ints, event_count: int, *preferences: Floats) -> tuple[Pairs, Ints]:
     """Sort rows, lower ray first, into pairs, and say which were taken: of repeats, the preferred one."""
     first, second = row_rays
     pair = event[first].astype(np.int64) * event_count + event[second]

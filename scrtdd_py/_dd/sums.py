@@ -4,7 +4,6 @@ The system factors as G = D·K: K holds each ray's partial derivatives, and D on
 from another. So nothing here stores a matrix row.
 """
 
-
 from scrtdd_py._arrays import Floats, Ints, Singles
 from scrtdd_py._dd.pairs import Links, Rows
 from scrtdd_py._kernels import kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from scrtdd_py._arrays import Ints, ranks
 from scrtdd_py._catalog import Catalog, DoubleDifferences, PairedPhases
-from scrtdd_py._dd.pairs import Pairs, group_rows
+from scrtdd_py._dd.pairs import Pairs, paired_rows
 from scrtdd_py._dd.rays import Rays
 from scrtdd_py._dd.solution import RowDetails
 
@@ -56,4 +56,4 @@ def pairs_from(table: PairedPhases, rays: Rays, s_phases: tuple[str, ...]) -> Pa
     usable = np.append(rays.picked, False)[row_rays].all(0) & (table.first_event != table.second_event)
     if not usable.all():
         _log.warning("%d listed rows are not used: they lack a usable pick in two events", (~usable).sum())
-    return group_rows(np.sort(row_rays[:, usable], axis=0), rays.columns.event, len(rays.events))[0]
+    return paired_rows(np.sort(row_rays[:, usable], axis=0), rays.columns.event, len(rays.events))[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints
+from scrtdd_py._arrays import Ints, group_rows
 from scrtdd_py._catalog import ClusterDiagnostics
 from scrtdd_py._catalog.checks import Checks, Convergence, SampledRows
 from scrtdd_py._catalog.geometry import Places
@@ -128,6 +128,6 @@ class ClusterSolver:
         before, after = (double_differences(self._ledger.catalog, rays, rows) for rows in both)
         cluster = self._solving.cluster_of[rays.columns.event[both[0].first]]
         log = tuple(log_line(name, solved.history, number) for number in range(len(solved.history)))
-        for number in solved.numbers:
-            own = np.flatnonzero(cluster == number)
+        first = solved.numbers[0]
+        for number, own in enumerate(group_rows(cluster - first, len(solved.numbers)), first):
             take(ClusterDiagnostics(number=number, initial=before.take(own), final=after.take(own), log=log))

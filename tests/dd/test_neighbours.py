@@ -1,15 +1,20 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from scrtdd_py._config import PairSelection, Profile
 from scrtdd_py._dd.neighbours import Neighbourhood
+from scrtdd_py._dd.search import Candidates, Rules, search_neighbours
 from scrtdd_py._dd.selection import select_rays
+from scrtdd_py._dd.tree import build_tree
+from scrtdd_py._errors import InputError
 from scrtdd_py._formats.pairs import read_pairs
 from scrtdd_py._formats.triplet import read_triplet
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._synthetic.catalog import synthesize
 from scrtdd_py._traveltime import Homogeneous
+from scrtdd_py._work.resources import Resources, using
 
 RAYS = select_rays(synthesize(60, 3).catalog, Profile())[0]
 
@@ -93,3 +98,28 @@ def test_the_pairs_are_those_of_rtdd(shared):
         return sorted(zip(low, high, table.station, table.phase, strict=True))
 
     assert rows(ours) == rows(theirs)
+
+
+@pytest.mark.parametrize(
+    ("strangers", "limit", "is_found"), [(3990, 40, True), (4010, 40, False), (4010, 0, True)]
+)
+def test_the_search_gives_up_behind_4000_strangers_unless_it_has_no_limit(strangers, limit, is_found):
+    """Events on a line. The first and the last have one station, and those between them another."""
+    count = strangers + 2
+    points = np.linspace([0, 0, 0], [1.0, 0, 0], count)
+    key = np.pad(np.ones(strangers, np.int32), 1)
+    events = Candidates(points, np.arange(count + 1), key, np.full(count, 50.0))
+    rules, found = Rules(2, 1, 0.0, limit, 5.0, 0), np.empty((count, 40), np.int32)
+    pool = events, build_tree(points), np.ones(count, bool)
+    search_neighbours(0, 1, np.array([0]), events, np.empty((count, 3, 3)), *pool, True, rules, found)
+    assert found[0, 0] == (count - 1 if is_found else -1)
+
+
+def test_neighbours_without_a_limit_are_refused_before_they_fill_the_memory():
+    rays = select_rays(synthesize(400, 1).catalog, Profile())[0]
+    neighbourhood = Neighbourhood(rays, rays.sources, Profile().system)
+    with (
+        using(Resources(memory_bytes=1)),
+        pytest.raises(InputError, match=r"over 128 others.*maxNumNeighbours"),
+    ):
+        neighbourhood.choose(neighbourhood.rules(PairSelection(max_neighbours=0)))
