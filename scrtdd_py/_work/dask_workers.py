@@ -2,7 +2,6 @@
 
 import logging
 import math
-import pickle
 import time
 import warnings
 from collections import deque
@@ -12,12 +11,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker
 
 from scrtdd_py._errors import InputError, ScrtddError
 from scrtdd_py._kernels import thread_count
 from scrtdd_py._progress import report_progress
 from scrtdd_py._version import __version__
+from scrtdd_py._work.local_cluster import local_client
 from scrtdd_py._work.packing import Kept
 from scrtdd_py._work.remote_calls import answer, packed_call, result_of
 
@@ -38,7 +38,9 @@ def connected(scheduler: Any) -> Iterator["DaskWorkers"]:
     with ExitStack() as stack:
         if not isinstance(scheduler, Client):
             stack.enter_context(_without_dasks_log())
-            scheduler = stack.enter_context(_client(scheduler, stack))
+            scheduler = stack.enter_context(
+                local_client(thread_count()) if scheduler == "local" else _client(scheduler)
+            )
         workers = DaskWorkers(scheduler)
         workers.check()
         yield workers
@@ -179,18 +181,7 @@ def _packed(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Sent:
         ) from error
 
 
-def _client(address: str, stack: ExitStack) -> Any:
-    if address == "local":
-        # Processes, because much of the work between the kernels holds Python's lock.
-        cluster = LocalCluster(
-            n_workers=thread_count(),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        )
-        return Client(stack.enter_context(cluster), set_as_default=False)
+def _client(address: str) -> Any:
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
