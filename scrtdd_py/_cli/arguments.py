@@ -3,19 +3,17 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import NoReturn
 
 from scrtdd_py._cli.flags import add_flags
-from scrtdd_py._errors.passwords import masked
-
-USAGE_STATUS = 2
+from scrtdd_py._cli.parser import Parser
 
 _USAGE = """\
 %(prog)s --reloc-catalog CATALOG [options] [--some.key=value ...]
        %(prog)s --ep FILE [options] [--some.key=value ...]
        %(prog)s -O ID,ID -d URL --test [options] [--some.key=value ...]
-       %(prog)s --listen ADDRESS | -H HOST:PORT/QUEUE [--journal FILE] [options]
-       %(prog)s --send FILE | --status | --send-reload-profile-msg NAME -H ADDRESS
+       %(prog)s --listen ADDRESS | -H HOST:PORT/QUEUE [options]
+       %(prog)s --send FILE | --status -H ADDRESS [options]
+       %(prog)s --send-reload-profile-msg NAME -H ADDRESS [options]
        %(prog)s --make-keys DIR [CLIENT ...]
        %(prog)s --locext [options] [--some.key=value ...]
        %(prog)s --install-plugin [SEISCOMP_ROOT]
@@ -23,7 +21,7 @@ _USAGE = """\
        %(prog)s --dump-wf CATALOG | --load-profile-wf [-I URL] [options]
        %(prog)s --dump-catalog CATALOG [--format FORMAT] [options]
        %(prog)s --merge-catalogs[-keepid] CATALOGS [--format FORMAT] [options]
-       %(prog)s --synthesize DIR [--events N] [--seed S] [--waveforms] [--station-pairs]"""
+       %(prog)s --synthesize DIR [--events N] [--seed S] [options]"""
 _DESCRIPTION = """\
 Double-difference earthquake relocation, with rtDD's files and flags.
 
@@ -32,6 +30,7 @@ A CATALOG is known by its content. It is one of
   origins.csv                       a column of origin IDs, with -d or --ep
   events.xml                        SCML, QuakeML or another format of ObsPy's
   station.dat,phase.pha             hypoDD's files
+  station.tbl,dat                   xTreLoc's station pairs
   journal.sqlite                    the daemon's results
   a folder that this program has written to"""
 _EXAMPLES = """\
@@ -67,6 +66,9 @@ examples:
     %(prog)s --synthesize trial
     %(prog)s --reloc-catalog trial --velocity-model trial/velocity.csv \\
               --output-dir trial/out"""
+
+# SeisComP's ways to send the log elsewhere.
+_LOG_FLAGS = ("log-file", "syslog")
 
 _SOURCES = ("database", "inventory_db", "config_file")
 _READING = (*_SOURCES, "ep", "output_dir")
@@ -110,24 +112,10 @@ _JOB_OPTIONS = {
 }
 
 
-class _Formatter(argparse.RawDescriptionHelpFormatter):
-    def _format_args(self, action: argparse.Action, default_metavar: str) -> str:
-        # Several words make one CATALOG, so argparse's "CATALOG [CATALOG ...]" would mislead.
-        return str(action.metavar)
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(USAGE_STATUS, f"error: {masked(message)}. See {self.prog} --help\n")
-
-    @property
-    def flags(self) -> list[str]:
-        return [flag for action in self._actions for flag in action.option_strings]
-
-
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Return the flags, with `job` and the keys' `overrides`. Help and mistakes end in SystemExit."""
-    parser = _parser()
+    parser = Parser("scrtdd-py", usage=_USAGE, description=_DESCRIPTION, examples=_EXAMPLES)
+    add_flags(parser)
     arguments, others = parser.parse_known_args(argv)
     arguments.argv = list(argv)
     arguments.overrides = dict(_override(parser, other) for other in others)
@@ -146,7 +134,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
-def _override(parser: _Parser, argument: str) -> tuple[str, str]:
+def _override(parser: Parser, argument: str) -> tuple[str, str]:
     """Return the key and value of ``--some.key=value``. A refusal never repeats a value: it may be secret."""
     from difflib import get_close_matches
 
@@ -154,6 +142,8 @@ def _override(parser: _Parser, argument: str) -> tuple[str, str]:
     if not match:
         parser.error(f"'{argument.partition(':')[0]}' follows no flag that takes it")
     dashes, name, equals = match.groups()
+    if name in _LOG_FLAGS:
+        parser.error(f"{dashes}{name} is not a flag here. The log goes to standard error: add 2> FILE")
     if "." in name and dashes == "--" and not equals:
         parser.error(f"--{name} has no value: write --{name}=VALUE")
     flags = {flag.lstrip("-"): flag for flag in parser.flags if flag.startswith("--")}
@@ -172,17 +162,3 @@ def _override(parser: _Parser, argument: str) -> tuple[str, str]:
 
 def _flag(name: str) -> str:
     return "the daemon" if name == "daemon" else "--" + name.replace("_", "-")
-
-
-def _parser() -> _Parser:
-    parser = _Parser(
-        "scrtdd-py",
-        usage=_USAGE,
-        description=_DESCRIPTION,
-        epilog=_EXAMPLES,
-        formatter_class=_Formatter,
-        allow_abbrev=False,
-        add_help=False,
-    )
-    add_flags(parser)
-    return parser

@@ -2,9 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Callable
 
-from scrtdd_py import __version__
+from scrtdd_py._cli.parser import add_common_flags, whole_number
 
 FORMATS = ("csv", "scml", "quakeml", "hypodd", "parquet")
 DEFAULT_EVENTS, DEFAULT_SEED = 1000, 1
@@ -23,16 +22,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     _add_settings(parser)
     _add_synthesis(parser)
     _add_general(parser)
-
-
-def _whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not text.strip().isdecimal() or int(text) < least or (most is not None and int(text) > most):
-            span = f"from {least} up" if most is None else f"from {least} to {most}"
-            raise argparse.ArgumentTypeError(f"'{text}' is not a whole number {span}")
-        return int(text)
-
-    return convert
 
 
 def _name(text: str) -> str:
@@ -80,7 +69,7 @@ def _add_relocation(parser: argparse.ArgumentParser) -> None:
     add(
         "--bootstrap",
         metavar="N",
-        type=_whole_number(2, 100_000),
+        type=whole_number(2, 100_000),
         help="check the errors by relocating N more times with resampled picks",
     )
     add(
@@ -290,25 +279,13 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
 def _add_synthesis(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("make up a catalog").add_argument
     add("--synthesize", metavar="DIR", type=_name, help="write a catalog, its velocity.csv and its truth.csv")
-    add("--events", metavar="N", type=_whole_number(1), help=f"how many events (default: {DEFAULT_EVENTS})")
-    add("--seed", metavar="S", type=_whole_number(0), help=f"which random catalog (default: {DEFAULT_SEED})")
+    add("--events", metavar="N", type=whole_number(1), help=f"how many events (default: {DEFAULT_EVENTS})")
+    add("--seed", metavar="S", type=whole_number(0), help=f"which random catalog (default: {DEFAULT_SEED})")
     add("--waveforms", action="store_true", default=None, help="also write an SDS archive, as DIR/archive")
     add("--station-pairs", action="store_true", default=None, help="also write DIR/station.tbl and DIR/dat")
 
 
 def _add_general(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("any job").add_argument
-    add("--threads", metavar="N", type=_whole_number(1, 1024), help="default: one per core")
-    add(
-        "--verbosity",
-        metavar="N",
-        type=_whole_number(0, 4),
-        default=2,
-        help="0 or 1: errors; 2: warnings and the summary (default); 3: steps; 4: details",
-    )
-    add("-v", dest="more_verbose", action="count", default=0, help="one level more; may be repeated")
-    add("-q", "--quiet", action="store_true", help="the same as --verbosity 0")
-    add("--console", metavar="0|1", type=_whole_number(0, 1), default=1, help="0 hides the log (default: 1)")
-    add("--debug", action="store_true", help="--verbosity 4 --console 1, and a traceback on failure")
-    add("-h", "--help", action="help", help="show this help")
-    add("-V", "--version", action="version", version=f"%(prog)s {__version__}", help="show the version")
+    add("--threads", metavar="N", type=whole_number(1, 1024), help="default: one per core")
+    add_common_flags(add)

@@ -4,11 +4,8 @@ import argparse
 import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import NoReturn
 
-from scrtdd_py import __version__
-from scrtdd_py._cli.arguments import USAGE_STATUS
-from scrtdd_py._errors.passwords import masked
+from scrtdd_py._cli.parser import Parser, add_common_flags
 
 # The ends of --inc-… and --excl-…, and the columns that they look at.
 FILTERED = {"status": "evalStat", "author": "author", "method": "methodID", "agency": "agencyID"}
@@ -19,21 +16,13 @@ example:
                --ev-type earthquake --manual-only > origins.csv"""
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        # A URL in the wrong place must not show its password.
-        self.exit(USAGE_STATUS, f"error: {masked(message)}. See {self.prog} --help\n")
-
-
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Return the flags. Help and mistakes end in SystemExit."""
-    parser = _Parser(
+    parser = Parser(
         "sclistorg-py",
         usage="%(prog)s [-d URL] [options]",
         description="List one origin of each event in a SeisComP database, as CSV for scrtdd-py.",
-        epilog=_EXAMPLE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
+        examples=_EXAMPLE,
     )
     _add_filters(parser)
     _add_general(parser)
@@ -54,7 +43,7 @@ def _with_area_attached(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def _add_filters(parser: _Parser) -> None:
+def _add_filters(parser: Parser) -> None:
     add = parser.add_argument_group(
         "events", "A TIME is in UTC, as 2024-01-31 or '2024-01-31 12:00:00'."
     ).add_argument
@@ -82,17 +71,12 @@ def _add_filters(parser: _Parser) -> None:
     add("--area", metavar="S,W,N,E", type=_area, help="only origins within minLat,minLon,maxLat,maxLon")
 
 
-def _add_general(parser: _Parser) -> None:
+def _add_general(parser: Parser) -> None:
     add = parser.add_argument
-    add("-V", "--version", action="version", version=f"%(prog)s {__version__}")
     add("-d", "--database", metavar="URL", help="default: the configuration's key 'database'")
     add("--config-file", metavar="FILE", action="append", default=[], help="a file in SeisComP's syntax")
     add("--simple", action="store_true", help="print only the origin IDs, with no header")
-    add("--verbosity", metavar="N", type=int, choices=range(5), default=2, help="0 to 4 (default: 2)")
-    add("-v", dest="more_verbose", action="count", default=0, help="one level more; may be repeated")
-    add("-q", "--quiet", action="store_true", help="the same as --verbosity 0")
-    add("--console", metavar="0|1", type=int, choices=(0, 1), default=1, help="0 hides the log")
-    add("--debug", action="store_true", help="--verbosity 4 --console 1, and a traceback on failure")
+    add_common_flags(add)
 
 
 def _time(text: str) -> datetime:

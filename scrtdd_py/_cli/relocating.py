@@ -3,6 +3,7 @@
 import logging
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from scrtdd_py._api.catalog_runs import multi_event_of, run_on_catalog
 from scrtdd_py._api.formats import catalog_files, check_origins
@@ -15,12 +16,10 @@ from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of
 from scrtdd_py._cli.outcome import Outcome
 from scrtdd_py._cli.summary import describe_clusters, describe_files, describe_relocation, why_none_moved
-from scrtdd_py._errors import InputError
 from scrtdd_py._formats.diagnostics import DiagnosticsFolder
 from scrtdd_py._formats.lags import LAGS_FILE, settings_mark, write_lags
 from scrtdd_py._formats.pairs import paired_events, write_cluster
 from scrtdd_py._formats.samples import SAMPLES_FILE, write_samples
-from scrtdd_py._locators.chain import Chain
 from scrtdd_py._locators.clusters import Diagnostics
 from scrtdd_py._locators.registry import check_station_pairs
 from scrtdd_py._locators.starts import located_part
@@ -28,16 +27,19 @@ from scrtdd_py._text import expanded
 
 
 def reloc_catalog(arguments: Namespace) -> Outcome:
-    pool, files = _prepare(arguments, arguments.reloc_catalog, "reloc-")
+    paths = catalog_files(arguments.reloc_catalog)
+    pool, files = _prepare(arguments, paths, "reloc-")
     with using_resources(files.settings, arguments.scheduler, files.output.folder):
-        relocation, summary = _relocate(arguments, pool, files)
+        relocation, summary = _relocate(arguments, paths, pool, files)
     files.print_scml(relocation)
     return Outcome([*summary, *describe_files(files.output.written)], why_none_moved(relocation))
 
 
-def _relocate(arguments: Namespace, pool: LocatorPool, files: JobFiles) -> tuple[Relocation, list[str]]:
+def _relocate(
+    arguments: Namespace, paths: Sequence[Path], pool: LocatorPool, files: JobFiles
+) -> tuple[Relocation, list[str]]:
     """Write the results, and return them with their summary."""
-    catalog = _read(arguments, arguments.reloc_catalog, pool, files)
+    catalog = _read(arguments, paths, pool, files)
     folder: DiagnosticsFolder | None = None
 
     def diagnostics(placed: Catalog) -> Diagnostics:
@@ -71,10 +73,9 @@ def _relocate(arguments: Namespace, pool: LocatorPool, files: JobFiles) -> tuple
 
 
 def dump_clusters(arguments: Namespace) -> Outcome:
-    pool, files = _prepare(arguments, arguments.dump_clusters, "cluster-1-")
-    catalog = _read(arguments, arguments.dump_clusters, pool, files)
-    if issubclass(pool.kind, Chain):
-        raise InputError("--dump-clusters takes no chain of locators", remedy="Leave --locator out")
+    paths = catalog_files(arguments.dump_clusters)
+    pool, files = _prepare(arguments, paths, "cluster-1-")
+    catalog = _read(arguments, paths, pool, files)
     check_station_pairs(pool.kind, catalog)
     locator, catalog = multi_event_of(pool, catalog)
     sizes = []
@@ -98,17 +99,16 @@ def _write_lags(relocation: Relocation, pool: LocatorPool, files: JobFiles) -> s
     return mark
 
 
-def _prepare(arguments: Namespace, source: Sequence[str], prefix: str) -> tuple[LocatorPool, JobFiles]:
+def _prepare(arguments: Namespace, paths: Sequence[Path], prefix: str) -> tuple[LocatorPool, JobFiles]:
     """Make sure that the results can be written, before any long work."""
-    paths, model = catalog_files(source), arguments.velocity_model
-    others = [*listed_paths(arguments.clusters or ()), *filter(None, (model, arguments.dt_cc))]
-    others += [expanded(arguments.xcorr_cache)] if arguments.xcorr_cache else []
+    named = arguments.velocity_model, arguments.dt_cc, arguments.xcorr_cache
+    others = [*listed_paths(arguments.clusters or ()), *map(expanded, filter(None, named))]
     files = JobFiles(arguments, [*paths, *others], prefix=prefix)
     return pool_of(arguments, files, "MultiEvent"), files
 
 
-def _read(arguments: Namespace, source: Sequence[str], pool: LocatorPool, files: JobFiles) -> Catalog:
-    catalog = files.read_catalog(catalog_files(source), unlocated=pool.kind.capabilities.unlocated)
+def _read(arguments: Namespace, paths: Sequence[Path], pool: LocatorPool, files: JobFiles) -> Catalog:
+    catalog = files.read_catalog(paths, unlocated=pool.kind.capabilities.unlocated)
     check_origins(catalog, "scml" if arguments.xmlout else arguments.format or "csv")
     check_has_data(catalog, has_differential_times=arguments.dt_cc is not None)
     return catalog

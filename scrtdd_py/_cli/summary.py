@@ -123,8 +123,9 @@ def why_none_moved(relocation: Relocation) -> str | None:
 def describe_clusters(sizes: Sequence[int]) -> str:
     if not sizes:
         return _line("Clusters", "none")
-    listed = some_of([f"{size:,}" for size in sorted(sizes, reverse=True)])
-    return _line("Clusters", f"{len(sizes):,} ({listed} events)")
+    listed = ", ".join(f"{size:,}" for size in sorted(sizes, reverse=True)[:_MOST_LISTED])
+    which = "the largest have " if len(sizes) > _MOST_LISTED else ""
+    return _line("Clusters", f"{len(sizes):,} ({which}{listed} events)")
 
 
 def describe_files(written: Sequence[Path]) -> list[str]:

@@ -13,6 +13,7 @@ from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._cli import relocating
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.main import main
+from scrtdd_py._cli.summary import describe_clusters
 
 RESULTS = ["reloc-event.csv", "reloc-phase.csv", "reloc-station.csv"]
 MODEL = "--velocity-model in/velocity.csv"
@@ -198,3 +199,31 @@ def test_a_summary_without_picks_has_no_empty_figures(cli):
     )
     status, err = cli(f"--reloc-catalog in/station.csv,in/event.csv --dt-cc dt.cc {MODEL} --output-dir out")
     assert (status, "Shift" in err, "nan" in err, "0 of 0" in err) == (0, True, False, False)
+
+
+def test_a_folder_of_two_formats_is_warned_of_once(cli):
+    assert cli("--dump-catalog in --format hypodd --output-dir in")[0] == 0
+    status, err = cli(f"--dump-clusters in {MODEL} --output-dir out")
+    assert (status, err.count("several formats")) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "text"),
+    [([7, 1200], "2 (1,200, 7 events)"), ([4, 5, 6, 7, 8, 9], "6 (the largest have 9, 8, 7, 6, 5 events)")],
+)
+def test_the_summary_sizes_the_largest_clusters(sizes, text):
+    assert describe_clusters(sizes).endswith(text)
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        *("--velocity-model", "--dt-cc", "--config-file", "--clusters", "--inventory-db", "--locator"),
+        *("--profile", "--scheduler", "-I", "--solver.weighting", "--solver.algoIterations"),
+    ],
+)
+def test_a_misplaced_url_shows_no_password_even_in_a_traceback(cli, flag):
+    # No flag takes this scheme, so nothing connects to anything.
+    status, err = cli(f"{RELOCATE} --debug {flag}=odd://me:hunter2@nowhere.invalid/db")
+    assert "hunter2" not in err
+    assert (status, "Traceback" in err) == (1, True)
