@@ -64,7 +64,7 @@ def read_ground_truth(
         return None
     if settings.ground_truth_file is not None:
         protect([settings.ground_truth_file])
-        return read_triplet([settings.ground_truth_file])
+        return read_triplet([detect(settings.ground_truth_file).table])
     if profile.catalog.event_file is None:
         return None
     protect(reference_files(profile))

@@ -19,6 +19,7 @@ Content: TypeAlias = Literal["stations", "events", "picks", "origins"]
 
 # SQLite's application ID in a journal of the daemon.
 JOURNAL_MARK = b"rtDj"
+_IF_EMPTY = "Check the command that wrote it"
 _TABLE_CONTENTS: dict[str, Content] = {"station": "stations", "event": "events", "phase": "picks"}
 
 
@@ -64,7 +65,9 @@ def _table(file: TableFile) -> Source:
 
 
 def _text(file: DelimitedFile) -> Source:
-    if clear_kind(named_columns(file)) or not file.text.head.strip():
+    if not file.text.head.strip():
+        raise InputError("the file is empty", file=file.path, remedy=_IF_EMPTY)
+    if clear_kind(named_columns(file)):
         return _table(file)
     # Bulletins name some of the columns too, but with only spaces between them.
     header = find_header(file.text, [ORIGIN, *REQUIRED_COLUMNS])
@@ -74,8 +77,11 @@ def _text(file: DelimitedFile) -> Source:
 
     if kind := kind_of(file.text.head):
         return Source(file.path, "hypodd", "stations" if kind == "stations" else "events", file)
+    data = re.sub(rb"(?m)^[ \t]*#.*", b"", file.text.head)
+    if not data.strip():
+        raise InputError("the file has nothing but comments", file=file.path, remedy=_IF_EMPTY)
     # One word a line: IDs without a header.
-    if not re.search(rb"[,;]|\S[ \t]+\S", re.sub(rb"(?m)^[ \t]*#.*", b"", file.text.head)):
+    if not re.search(rb"[,;]|\S[ \t]+\S", data):
         return Source(file.path, "table", "origins", file)
     return Source(file.path, "other", "events", file)
 

@@ -135,9 +135,6 @@ def _identify(opened: Sequence[TableFile]) -> dict[str, TableFile]:
     """Tell the files apart by their headers. One that fits no kind takes the likeliest that is left."""
     if len(opened) > len(_LAYOUTS):
         raise InputError(f"a catalog is three files, not {len(opened)}", remedy=_THREE_FILES)
-    if len(opened) == 1 and isinstance(opened[0], DelimitedFile) and not opened[0].text.head.strip():
-        # Nothing says what it was meant to hold, so no header can be asked for.
-        raise InputError("the file is empty", file=opened[0].path, remedy="Check the command that wrote it")
     files: dict[str, TableFile] = {}
     unclear = []
     for file in opened:

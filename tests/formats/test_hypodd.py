@@ -353,3 +353,15 @@ def test_a_relocation_is_written_in_hypodds_columns(tmp_path, caplog):
     # Half of 0.01 degrees east and north, and of 1 km down, from the centroid.
     np.testing.assert_allclose(row[:7], [12, 46.16, 7.16, 6.5, 385, 556, 500], rtol=1e-3)
     assert list(row[10:]) == [2004, 2, 29, 1, 2, 3.45, -0.3, 0, 0, 1, 0, -9, 0.06, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("", "is empty"), (" \r\n", "is empty"), ("# none\n", "comments")]
+)
+@pytest.mark.parametrize("name", ["station.dat", "phase.pha"])
+def test_a_file_without_data_is_named_as_such(tmp_path, name, text, cause):
+    files = {"station.dat": "AAA 46.1 7.2 500\n", "phase.pha": PHASES} | {name: text}
+    for file, content in files.items():
+        (tmp_path / file).write_text(content)
+    with pytest.raises(InputError, match=f"{name}: the file .*{cause}"):
+        read_catalog([tmp_path / file for file in files])

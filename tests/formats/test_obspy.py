@@ -162,7 +162,7 @@ def test_nordic_is_read_quietly(tmp_path, capsys, caplog):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("Dear colleague,\n", "not a catalog in a known format"), ("<html/>", "known format"), ("", "empty")],
+    [("Dear colleague,\n", "not a catalog in a known format"), ("<html/>", "known format")],
 )
 def test_other_files_get_one_message(tmp_path, text, message):
     (tmp_path / "file").write_text(text)

@@ -23,7 +23,10 @@ log = logging.getLogger(__name__)
 _REMEDY = "Give station.dat with a phase file, an event file or both, such as station.dat,phase.pha"
 _MISPLACED = {
     "control": ("this is hypoDD's control file", "Give it to --velocity-model"),
-    "differences": ("this holds differential times", "Give dt.cc to --dt-cc, and the phase file for dt.ct"),
+    "differences": (
+        "this holds differential times",
+        "Give a dt.cc to --dt-cc. In place of a dt.ct, give the phase file that it was made from",
+    ),
     None: ("this is not a station, phase or event file of hypoDD", _REMEDY),
 }
 _UNKNOWN_ELEVATION = -999
@@ -52,8 +55,6 @@ def _identify(paths: Sequence[FilePath | TextFile]) -> dict[str, TextFile]:
     files: dict[str, TextFile] = {}
     for file in [path if isinstance(path, TextFile) else TextFile(path) for path in paths]:
         kind = kind_of(file.head)
-        if not file.head.strip():
-            raise InputError("the file is empty", file=file.path, remedy=_REMEDY)
         if kind is None or kind in _MISPLACED:
             raise InputError(_MISPLACED[kind][0], file=file.path, remedy=_MISPLACED[kind][1])
         if files.setdefault(kind, file) is not file:

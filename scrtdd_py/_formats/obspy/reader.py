@@ -36,8 +36,6 @@ def read_with_obspy(path: FilePath) -> Catalog:
     is_xml = root_of(path) is not None
     # One byte a letter keeps fixed columns in place, whichever encoding a format's reader assumes.
     data = read_checked(path) if is_xml else read_text(path).encode("ascii", "replace")
-    if not data.strip():
-        raise InputError("the file is empty", file=path, remedy=_FORMATS)
     catalog = read_events_document(data, path)
     return catalog if is_xml else _without_random_ids(catalog)
 
