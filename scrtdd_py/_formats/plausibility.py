@@ -5,13 +5,13 @@ import logging
 import numpy as np
 
 from scrtdd_py._arrays import Floats, seconds
-from scrtdd_py._catalog import Catalog
+from scrtdd_py._catalog import Catalog, Stations
+from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._errors import InputError
 from scrtdd_py._text import FilePath
 
 log = logging.getLogger(__name__)
 
-_EARTH_RADIUS_KM = 6371.0
 _SAMPLE_PICKS = 5000
 # Fewer values than this can all be round by chance.
 _ENOUGH = 8
@@ -30,7 +30,7 @@ def check_catalog(catalog: Catalog, *, events: FilePath, picks: FilePath, statio
     _check_rounding(catalog, events, picks)
     _check_elevations(catalog, stations)
 
-    distance_km = _distance_km(origins.latitude, origins.longitude, sites.latitude, sites.longitude)
+    distance_km = _distance_km(origins.latitude, origins.longitude, sites)
     reach_km = _FASTEST_KM_S * (np.abs(travel_s) + 5)
     # The slack at great distances is for core phases.
     if np.mean(distance_km > reach_km * np.where(travel_s > 300, 2, 1)) > 0.5:
@@ -44,7 +44,7 @@ def check_catalog(catalog: Catalog, *, events: FilePath, picks: FilePath, statio
             f"after {np.median(travel_s):.1f} s"
         )
         for cause, place in mended.items():
-            mended_km = _distance_km(*place, sites.latitude, sites.longitude)
+            mended_km = _distance_km(*place, sites)
             if np.mean(mended_km <= reach_km) > 0.9 and np.median(mended_km) < np.median(distance_km) / 3:
                 remedy = "Mend the file that is wrong; north and east are positive"
                 raise InputError(f"{cause} here or in {stations}: {fact}", file=events, remedy=remedy)
@@ -87,8 +87,8 @@ def _check_elevations(catalog: Catalog, stations: FilePath) -> None:
         log.warning("%s: the elevations look like km, but are read as metres", stations)
 
 
-def _distance_km(latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats) -> Floats:
-    north, to_north, east = np.radians([latitude, to_latitude, to_longitude - longitude])
-    cosine = np.sin(north) * np.sin(to_north) + np.cos(north) * np.cos(to_north) * np.cos(east)
-    distance_km: Floats = _EARTH_RADIUS_KM * np.arccos(np.clip(cosine, -1, 1))
+def _distance_km(latitude: Floats, longitude: Floats, sites: Stations) -> Floats:
+    epicentres = Places(latitude, longitude, np.zeros(len(sites)))
+    east_km, north_km, _ = epicentres.offset_to(Places.of_stations(sites)).T
+    distance_km: Floats = np.hypot(east_km, north_km)
     return distance_km
