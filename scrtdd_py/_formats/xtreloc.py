@@ -21,7 +21,7 @@ from scrtdd_py._text import FilePath, read_text
 
 log = logging.getLogger(__name__)
 
-_NAME_AS_TIME = "%y%m%d.%H%M%S"
+NAME_AS_TIME = "%y%m%d.%H%M%S"
 _NO_TIME = datetime(1970, 1, 1)
 _STATION_LINE = "code, latitude, longitude, height in m, P correction and S correction in s"
 _PLACE_LINE = "latitude, longitude, depth in km and, if you like, a mode such as REF"
@@ -182,10 +182,10 @@ def _times(files: list[Path]) -> list[datetime]:
     times, timeless = [], []
     for file in files:
         try:
-            time = datetime.strptime(file.stem[:13], _NAME_AS_TIME)
+            time = datetime.strptime(file.stem[:13], NAME_AS_TIME)
         except ValueError:
             time = None
-        if time is None or time.strftime(_NAME_AS_TIME) != file.stem[:13]:
+        if time is None or time.strftime(NAME_AS_TIME) != file.stem[:13]:
             time = _NO_TIME
             timeless.append(file)
         times.append(time)

@@ -7,6 +7,7 @@ import numpy as np
 from scrtdd_py._arrays import seconds
 from scrtdd_py._catalog import Catalog
 from scrtdd_py._formats.output import OutputFolder
+from scrtdd_py._formats.xtreloc import NAME_AS_TIME
 
 PAIR_FOLDER = "dat"
 _STATION_TABLE = "station.tbl"
@@ -20,12 +21,13 @@ def write_station_pairs(catalog: Catalog, output: OutputFolder) -> list[str]:
     sites = zip(stations.code, stations.latitude, stations.longitude, stations.elevation_m, strict=True)
     files = {_STATION_TABLE: ["{} {:.8f} {:.8f} {:.2f} 0 0".format(*site) for site in sites]}
     travel_s, code = seconds(picks.time - events.time[picks.event]), stations.code[picks.station]
-    for event, name in enumerate(events.id):
+    for event, (name, time) in enumerate(zip(events.id, events.time.tolist(), strict=True)):
         rows = np.arange(*catalog.pick_start[event : event + 2])
         rows = rows[picks.phase[rows] == "S"]
         rows = np.sort(rows[np.argsort(travel_s[rows])[:_MOST_STATIONS]])
         arrivals = zip(code[rows], travel_s[rows].tolist(), strict=True)
-        files[f"{PAIR_FOLDER}/{name}.dat"] = [
+        # The time is told by nothing but the name, and two events may share a second.
+        files[f"{PAIR_FOLDER}/{time:{NAME_AS_TIME}}_{name}.dat"] = [
             f"{events.latitude[event]:.6f} {events.longitude[event]:.6f} {events.depth_km[event]:.3f} SYN",
             "0.000 0.000 0.000 0.000",
             *(

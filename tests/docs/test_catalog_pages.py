@@ -141,7 +141,7 @@ def test_locators(follow):
         page.run("Hypocentroidal", makes=results())
         assert relocated() > EVENTS / 2
 
-        page.run("TripleDifference", makes=results(), warns="1970-01-01|are not written|origin time")
+        page.run("TripleDifference", makes=results(), warns="are not written|origin time")
         assert relocated() > EVENTS / 2
 
 

@@ -85,6 +85,10 @@ def test_made_up_pairs_are_relocated_from_the_command_line(tmp_path, monkeypatch
     assert main(["--synthesize", "s", "--events", "100", "--station-pairs"]) == 0
     source = ["--reloc-catalog", "s/station.tbl,s/dat", "--velocity-model", "s/velocity.csv"]
     assert main([*source, "--locator", "StationPair,TripleDifference"]) == 0
-    assert "station pairs are not written" in capsys.readouterr().err
+    err = capsys.readouterr().err
+    assert ("station pairs are not written" in err, "1970" in err) == (True, False)
+    made, found = read_catalog("s").events, read_catalog("s/station.tbl,s/dat").events
+    assert [name.partition("_")[2] for name in found.id] == made.id.tolist()
+    np.testing.assert_array_equal(found.time, made.time.astype("datetime64[s]"))
     before, after = (median_errors_m(file, "s/truth.csv") for file in ("s/event.csv", "reloc-event.csv"))
     assert after[0] < before[0]
