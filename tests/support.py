@@ -9,6 +9,8 @@ import pytest
 
 import scrtdd_py
 
+OWN_PROGRAMS = ("scrtdd-py", "sclistorg-py")
+
 
 def missing(reason):
     """Skip a test whose outside requirement is absent, except in CI, which must have it."""

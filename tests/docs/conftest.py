@@ -1,39 +1,11 @@
 import os
 import shutil
-import socket
-import subprocess
-import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pytest
 
-from tests.docs.examples import INSTALLED_PROGRAMS, OWN_PROGRAMS, examples_of
+from tests.docs.examples import INSTALLED_PROGRAMS, examples_of
 from tests.docs.reader import Reader
-
-_HERE = Path(__file__).parent
-
-
-@pytest.fixture(scope="session")
-def launchers():
-    """A folder with our programs' names, behind which a warm process is forked."""
-    # Not under pytest's own folder, whose path may be too long for a socket.
-    with TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
-        for name in OWN_PROGRAMS:
-            Path(folder, name).write_text(f"#!{sys.executable} -IS\n{(_HERE / 'launcher.py').read_text()}")
-            Path(folder, name).chmod(0o755)
-        listener.bind(f"{folder}/nursery")
-        listener.listen()
-        with subprocess.Popen(
-            [sys.executable, "-P", _HERE / "nursery.py", str(listener.fileno())],
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,  # a file's offset would be remembered by the forks
-            pass_fds=[listener.fileno()],
-        ) as nursery:
-            listener.close()  # so that no launcher waits for a nursery that has died
-            yield folder
-            nursery.kill()
 
 
 @pytest.fixture

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from markdown_it import MarkdownIt
 
+from tests.support import OWN_PROGRAMS
+
 PROJECT = Path(__file__).resolve().parents[2]
 INSTALLED_PROGRAMS = Path(sysconfig.get_path("scripts"))
-OWN_PROGRAMS = ("scrtdd-py", "sclistorg-py")
 PROFILES = tuple(f"profiles/{path.name}" for path in sorted(PROJECT.glob("profiles/*.cfg")))
 PAGES = (
     "README.md",

@@ -1,12 +1,10 @@
 """No acknowledged origin is lost or relocated twice, whenever the daemon dies."""
 
 import json
-import os
 import random
 import signal
 import sqlite3
 import subprocess
-import sys
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -55,24 +53,22 @@ def acknowledgement(client):
 
 
 @pytest.fixture
-def doomed_daemon(shared, tmp_path):
+def doomed_daemon(launchers, shared, tmp_path):
     """Starts a daemon, on the same journal each time. Leaving the block sends it SIGKILL."""
-    command = [sys.executable, Path(__file__).with_name("zeromq_nursery.py"), "--ep", "incoming.xml"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
     @contextmanager
     def start(address):
-        words = ["--listen", address, "--journal", str(tmp_path / "journal.sqlite"), *QUICK]
-        print(json.dumps(words), file=nursery.stdin, flush=True)
-        daemon = int(nursery.stdout.readline())
-        try:
-            yield
-        finally:
-            os.kill(daemon, signal.SIGKILL)
-            assert int(nursery.stdout.readline()) == -signal.SIGKILL
+        words = ["--listen", address, "--journal", tmp_path / "journal.sqlite", *QUICK]
+        with subprocess.Popen(
+            [Path(launchers, "scrtdd-py"), *words], cwd=shared / "data/seiscomp"
+        ) as launcher:
+            try:
+                yield
+            finally:
+                launcher.send_signal(signal.SIGUSR1)
+        assert launcher.returncode == 128 + signal.SIGKILL
 
-    with subprocess.Popen([*command, *QUICK], cwd=shared / "data/seiscomp", **pipes) as nursery:
-        yield start
+    return start
 
 
 def test_every_acknowledged_origin_has_one_result_after_twenty_kills(shared, tmp_path, doomed_daemon):

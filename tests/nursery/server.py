@@ -18,7 +18,13 @@ from tempfile import TemporaryDirectory
 
 from scrtdd_py._cli.main import main
 
-_SLOW_IMPORTS = ("obspy", "scrtdd_py._formats.database", "scrtdd_py._cli.daemon", "scrtdd_py._cli.reporting")
+_SLOW_IMPORTS = (
+    "obspy",
+    "scrtdd_py._formats.database",
+    "scrtdd_py._cli.daemon",
+    "scrtdd_py._realtime.zeromq.server",
+    "scrtdd_py._cli.reporting",
+)
 
 
 def warm_up():
@@ -30,6 +36,7 @@ def warm_up():
             "--synthesize . --events 20",
             f"--reloc-catalog . {model} --output-dir out",
             f"--reloc-catalog . {model} --locator SingleEvent --catalog.eventFile=out --format scml",
+            f"--reloc-catalog reloc-catalog.scml,station.csv {model} --locator FixedHypocenter",
         ):
             assert main([*line.split(), "--threads", "1", "--quiet"]) == 0
     gc.freeze()

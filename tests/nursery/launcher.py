@@ -1,4 +1,7 @@
-"""Has `nursery.py` run the program under whose name it is called, and ends with that one's status."""
+"""Has `server.py` run the program under whose name it is called, and ends with that one's status.
+
+SIGTERM is passed on. SIGUSR1 is passed on as SIGKILL, so that the caller can wait for the program's death.
+"""
 
 import json
 import os
@@ -12,4 +15,5 @@ with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as nursery:
     request = json.dumps([sys.argv, str(Path.cwd()), dict(os.environ)])
     socket.send_fds(nursery, [request.encode()], [0, 1, 2])
     signal.signal(signal.SIGTERM, lambda number, _: nursery.send(bytes([number])))
+    signal.signal(signal.SIGUSR1, lambda *_: nursery.send(bytes([signal.SIGKILL])))
     sys.exit(nursery.recv(1)[0])
