@@ -44,32 +44,39 @@ def digest(*values: object) -> str:
 
 
 def _flattened(value: object, *, share: bool) -> tuple[bytes, dict[str, NDArray[Any]]]:
-    arrays: dict[str, NDArray[Any]] = {}
-    # Two tables often share a column. The array is held, lest another get its address.
-    seen: dict[int, tuple[NDArray[Any], dict[str, Any]]] = {}
+    layout = _Layout(share)
+    return json.dumps(layout.node(value)).encode(), layout.arrays
 
-    def array_node(array: NDArray[Any]) -> dict[str, Any]:
-        name, values = f"a{len(arrays)}", array[:1] if is_uniform(array) else array
-        texts, values = categories(values) if array.dtype == object else (None, values)
-        arrays[name] = values[:1] if _is_one_value(values) else values
-        return {"array": name, "rows": len(array), "texts": texts}
 
-    def node(value: Any) -> Any:
+class _Layout:
+    """A class, because a closure that calls itself would hold the arrays until garbage is collected."""
+
+    def __init__(self, share: bool) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self._share = share
+        # Two tables often share a column. The array is held, lest another get its address.
+        self._seen: dict[int, tuple[NDArray[Any], dict[str, Any]]] = {}
+
+    def node(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            if not share or id(value) not in seen:
-                seen[id(value)] = value, array_node(value)
-            return seen[id(value)][1]
+            if not self._share or id(value) not in self._seen:
+                self._seen[id(value)] = value, self._array_node(value)
+            return self._seen[id(value)][1]
         if is_dataclass(value):
             read = getattr(value, "peek", partial(getattr, value))
-            return {"fields": {field.name: node(read(field.name)) for field in fields(value)}}
+            return {"fields": {field.name: self.node(read(field.name)) for field in fields(value)}}
         if isinstance(value, Mapping) or hasattr(value, "_asdict"):
             named = value if isinstance(value, Mapping) else value._asdict()
-            return {"fields": {name: node(item) for name, item in named.items()}}
+            return {"fields": {name: self.node(item) for name, item in named.items()}}
         if isinstance(value, list | tuple):
-            return [node(item) for item in value]
+            return [self.node(item) for item in value]
         return value.item() if isinstance(value, np.generic) else value
 
-    return json.dumps(node(value)).encode(), arrays
+    def _array_node(self, array: NDArray[Any]) -> dict[str, Any]:
+        name, values = f"a{len(self.arrays)}", array[:1] if is_uniform(array) else array
+        texts, values = categories(values) if array.dtype == object else (None, values)
+        self.arrays[name] = values[:1] if _is_one_value(values) else values
+        return {"array": name, "rows": len(array), "texts": texts}
 
 
 def _is_one_value(values: NDArray[Any]) -> bool:
