@@ -137,7 +137,7 @@ def _terms(state: State, pairs: Pairs, reference: Reference) -> Terms:
     weight = pairs.per_row(closeness) * reference.weight[other]
     support = sum_by(own, weight, len(rays))
     # The partners tell how noisy this station is, and the pick's own class how it compares with them.
-    station_factor = mean_by(own, reference.station_factor[other], weight, len(rays)) + (support == 0)
+    station_factor = mean_by(own, reference.station_factor(other), weight, len(rays)) + (support == 0)
     neighbours = sum_by(pairs.events[:, 0], closeness, pairs.event_count)
     expected = reference.usual_weights[rays.wave] * rays.per_ray(neighbours)
     return Terms(

@@ -88,7 +88,8 @@ class Sample(NamedTuple):
             final_residual_s=self.residual_s(final),
             start_distance_km=start.places.distance_km(start.places, first, second),
             final_distance_km=final.places.distance_km(final.places, first, second),
-            coefficient=self.coefficient,
+            # A copy, or it would keep all of a tile that was mapped from a file in memory.
+            coefficient=self.coefficient.copy(),
         )
 
 

@@ -38,10 +38,11 @@ class Reference:
     def usual_weights(self) -> Floats:
         return usual_weights(self.neighbourhood.rays, self.variance)
 
-    @cached_property
-    def station_factor(self) -> Floats:
-        """How much noisier each ray is than its class, for its distance and station."""
-        return self.variance / self.class_variance(self.neighbourhood.rays.columns.noise_class)
+    def station_factor(self, rays: Ints) -> Floats:
+        """Return how much noisier these rays are than their class, for their distance and station."""
+        usual = self.class_variance(np.arange(len(self._class_variances)))
+        factor: Floats = self.variance[rays] / usual[self.neighbourhood.rays.columns.noise_class[rays]]
+        return factor
 
     def class_variance(self, noise_class: Ints) -> Floats:
         """Return the usual variance in each uncertainty class, or in its wave if the class is new."""

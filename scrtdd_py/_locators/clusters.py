@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scrtdd_py._arrays import Ints, group_rows
+from scrtdd_py._arrays import Floats, Ints, group_rows
 from scrtdd_py._catalog import ClusterDiagnostics
 from scrtdd_py._catalog.checks import Checks, Convergence, SampledRows
 from scrtdd_py._catalog.geometry import Places
@@ -44,7 +44,7 @@ class ClusterSolver:
         self._held_out_s = [np.empty((2, 0))]
         self._is_solved = np.zeros(len(start.places), bool)
         # For each ray, the columns that a Reference takes. Kept only if there are strays.
-        self._judged = np.empty((3, 0))
+        self._judged: list[Floats] = []
 
     def solve(self, *, with_strays: bool) -> Checks:
         """`with_strays` gives events with too few neighbours a second chance. They may start far off."""
@@ -52,7 +52,7 @@ class ClusterSolver:
         strays = np.flatnonzero((self._solving.cluster_of == 0) & (rays.pick_counts >= least) & ~rays.fixed)
         with_strays = with_strays and len(strays) > 0 and self._profile.solver.weighting == "adaptive"
         if with_strays:
-            self._judged = np.empty((3, len(rays)))
+            self._judged = [np.empty(len(rays), kind) for kind in (float, np.float32, np.float32)]
         for solved in self._solving.all():
             self._enter(solved)
         if with_strays and self._is_solved.any():
@@ -98,7 +98,7 @@ class ClusterSolver:
         self._rows.append(solution.sampled)
         self._held_out_s.append(solution.held_out_s)
         self._is_solved[events] = True
-        if self._judged.size:
+        if self._judged:
             rows = self._start.rays.rows_of(events)
             residual_s, earned, variance = self._judged
             residual_s[rows], earned[rows], variance[rows] = rays.residual_s, rays.earned, rays.variance
@@ -106,11 +106,10 @@ class ClusterSolver:
     def _pull_in(self, strays: Ints) -> None:
         start, system, solved = self._start, self._profile.system, np.flatnonzero(self._is_solved)
         rows = start.rays.rows_of(solved)
-        for column in self._judged:
-            column[: len(rows)] = column[rows]
+        self._judged = [column[rows] for column in self._judged]
         places = self._ledger.origins()[0].take(solved)
         neighbourhood = Neighbourhood(start.rays.of_events(solved, rows), places, system)
-        reference = Reference(neighbourhood, *self._judged[:, : len(rows)])
+        reference = Reference(neighbourhood, *self._judged)
         for first in range(0, len(strays), _STRAYS_AT_ONCE):
             some = start.of_events(strays[first : first + _STRAYS_AT_ONCE]).traced()
             result = anchor(some, reference, system.pair_selection.multi_event)
