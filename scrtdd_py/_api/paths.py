@@ -17,14 +17,18 @@ def listed_paths(given: FilePaths) -> list[Path]:
     for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         if not isinstance(item, str | os.PathLike):
             raise InputError(f"a path was expected, not a {type(item).__name__}")
-        # It is not repeated, as it may hold a password.
-        if any(map(is_url, os.fspath(item).split(","))):
-            remedy = "A database's URL goes to -d, and an inventory's to --inventory-db"
-            raise InputError("a URL is given where a file is expected", remedy=remedy)
+        refuse_url(item)
         whole = not isinstance(item, str) or os.path.lexists(expanded(item))
         parts = [os.fspath(item)] if whole else [part.strip() for part in os.fspath(item).split(",")]
         paths += [expanded(part) for part in parts if part]
     return paths
+
+
+def refuse_url(path: FilePath) -> None:
+    """The message does not repeat the URL, which may hold a password."""
+    if any(map(is_url, os.fspath(path).split(","))):
+        remedy = "A database's URL goes to -d, and an inventory's to --inventory-db"
+        raise InputError("a URL is given where a file is expected", remedy=remedy)
 
 
 def is_url(text: FilePath) -> bool:

@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 
-from scrtdd_py._api.paths import listed_paths
+from scrtdd_py._api.paths import refuse_url
 from scrtdd_py._cli.console import standard_output
 from scrtdd_py._cli.flags import DEFAULT_TIMEOUT_S
 from scrtdd_py._cli.outcome import Outcome
@@ -16,7 +16,7 @@ from scrtdd_py._text import STANDARD_INPUT, expanded, read_blocks
 
 
 def send(arguments: Namespace) -> Outcome:
-    listed_paths([arguments.send])  # refuses a URL, without repeating it
+    refuse_url(arguments.send)
     document = bytearray()
     for block in read_blocks(expanded(arguments.send)):
         document += block

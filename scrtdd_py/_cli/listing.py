@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NoReturn
 
+from scrtdd_py._api.paths import listed_paths
 from scrtdd_py._cli.console import showing_log
 from scrtdd_py._cli.listing_arguments import FILTERED, parse_arguments
 from scrtdd_py._cli.main import exit_status, run_process
@@ -58,7 +59,7 @@ def _url(arguments: Namespace) -> str:
     if url is None:
         from scrtdd_py._config import load_settings
 
-        url = load_settings(arguments.config_file).database
+        url = load_settings(listed_paths(arguments.config_file)).database
     if url is None:
         raise InputError("no database is given", remedy="Add -d URL, or set 'database' in a --config-file")
     return url

@@ -8,7 +8,7 @@ from dataclasses import replace
 from scrtdd_py._api.documents import answer_locext, relocate_document, relocate_origins
 from scrtdd_py._api.formats import Credit
 from scrtdd_py._api.locators import LocatorPool
-from scrtdd_py._api.paths import listed_paths
+from scrtdd_py._api.paths import refuse_url
 from scrtdd_py._catalog import Relocation
 from scrtdd_py._cli.console import standard_output
 from scrtdd_py._cli.files import Sources
@@ -68,7 +68,7 @@ def locext(arguments: Namespace) -> Outcome:
 
 
 def _print_document(arguments: Namespace, origin_ids: list[str] | None) -> Outcome:
-    listed_paths([arguments.ep])  # refuses a URL, without repeating it
+    refuse_url(arguments.ep)
     # A reference catalog's origins may be looked up in it too.
     arguments.ep = rereadable(expanded(arguments.ep))
     answer = relocate_document(arguments.ep, _pool(arguments), constraints_of(arguments), origin_ids)

@@ -9,8 +9,8 @@ from scrtdd_py._api.catalog_runs import multi_event_of, run_on_catalog
 from scrtdd_py._api.formats import catalog_files, check_origins
 from scrtdd_py._api.locators import LocatorPool
 from scrtdd_py._api.paths import listed_paths
-from scrtdd_py._api.relocating import check_has_data
 from scrtdd_py._api.resources import using_resources
+from scrtdd_py._api.validation import check_has_data
 from scrtdd_py._catalog import Catalog, Relocation
 from scrtdd_py._cli.files import JobFiles
 from scrtdd_py._cli.locating import constraints_of, pool_of

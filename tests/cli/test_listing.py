@@ -78,7 +78,8 @@ def test_the_table(odd, capsys):
 def test_the_sample_by_a_configuration_file(shared, tmp_path, capsys):
     folder = shared / "data/seiscomp"
     (tmp_path / "a.cfg").write_text(f"database = sqlite3://{folder}/seiscomp.sqlite\n")
-    assert main(["--config-file", str(tmp_path / "a.cfg"), "--simple"]) == 0
+    (tmp_path / "b.cfg").touch()
+    assert main(["--config-file", f"{tmp_path}/a.cfg,{tmp_path}/b.cfg", "--simple"]) == 0
     assert capsys.readouterr().out.split() == (folder / "origins.csv").read_text().split()[1:]
 
 
