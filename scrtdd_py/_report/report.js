@@ -144,7 +144,8 @@ function sceneOf(bounds) {
   const unit = Math.max(Math.hypot(spans[0], spans[1]) / 2.1, spans[2] / 1.2), [x, y, z] = spans.map((span) => span / unit);
   const [along, across] = [1, 2].map((panel) => shown.projections[panel][0]);
   const eye = { x: 1.85 * across[0] + 0.5 * along[0], y: 1.85 * across[1] + 0.5 * along[1], z: 0.65 };
-  const camera = { eye, center: { x: 0, y: 0, z: -0.08 } };
+  // The near corner of a wide floor reaches far down, and would take an axis title out of the picture.
+  const camera = { eye, center: { x: 0, y: 0, z: -0.08 - 0.1 * Math.min(x, y) } };
   return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera };
 }
 
