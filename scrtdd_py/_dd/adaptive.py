@@ -10,24 +10,33 @@ from scrtdd_py._dd.state import State
 from scrtdd_py._dd.station_terms import StationTerms, WholeCluster
 from scrtdd_py._dd.steps import StepControl
 from scrtdd_py._dd.system import Equations, System
+from scrtdd_py._dd.uncertainty import spacing_among
 from scrtdd_py._dd.weighting import Learnt
 
 # One standard deviation of the prior around the starting origin: east, north, depth (km), time (s).
 _PRIOR = np.array([3.0, 3.0, 3.0, 1.5])
 # The weight of a pick's absolute residual beside that of its differences.
 _ABSOLUTE_SHARE = 0.003
+# Pairs hold a cluster's shape in proportion to their squared length. Below this length the share falls with
+# it, or absolute residuals would take over more of the shape the denser a catalog is.
+_USUAL_SPACING_KM = 0.7
+# It falls to a tenth at most, and not at all in clusters of this size, which it only tethers.
+_LEAST_THINNING, _UNTHINNED_EVENTS = 0.1, 1000
 # The same for a ray without a pick, which holds the cluster where it started when there are no picks.
 _STARTING_SHARE = 0.0003
 _LONGEST_STEP_KM = 1.0
 
 
 class Adaptive:
-    def __init__(self, start: State, observations: Observations, cluster: Ints) -> None:
-        """`cluster` numbers each event's cluster. Small ones are solved together, and share their noise."""
+    def __init__(self, start: State, observations: Observations, cluster: Ints, size: Ints) -> None:
+        """For each event, its cluster's number and size. Small ones are solved together, and share noise."""
         self.picks = PickWeights(start, observations.picks)
         self._correlations = CorrelationWeights(start, observations.correlations)
         self._terms = StationTerms(start.rays, cluster)
         self._steps = StepControl(start, _LONGEST_STEP_KM)
+        thinning = (spacing_among(start.places, observations.picks) / _USUAL_SPACING_KM) ** 2
+        thinning = np.maximum(thinning, _UNTHINNED_EVENTS / size).clip(_LEAST_THINNING, 1)
+        self._rays, self._absolute_share = start.rays, _ABSOLUTE_SHARE * thinning
 
     def system(self, state: State, iteration: int, whole: WholeCluster | None) -> System:
         rays = state.rays
@@ -68,6 +77,7 @@ class Adaptive:
         self._steps.last, self._steps.boldness = learnt["last_step"].copy(), learnt["boldness"].copy()
 
     def _absolute_weight(self) -> Floats:
-        weight: Floats = _ABSOLUTE_SHARE * self.picks.weight
+        weight: Floats = self._rays.per_ray(self._absolute_share)
+        weight *= self.picks.weight
         weight *= self.picks.paired
         return weight

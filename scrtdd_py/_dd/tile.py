@@ -32,7 +32,9 @@ class Piece:
     # Where the catalog has the events, if the solve sets out from elsewhere.
     given: State | None
     observations: Observations
+    # Each event's cluster, and how many events that has in all.
     cluster: Ints
+    cluster_size: Ints
     # The events that it answers for. The others are borrowed, and those of the `rim` lack some of their rows.
     own: Flags
     rim: Ints
@@ -71,7 +73,7 @@ class Tile:
         start, observations, solver = piece.start, piece.observations, piece.solver
         self._piece, self._is_whole = piece, bool(piece.own.all())
         self._weighting: Weighting = (
-            Adaptive(start, observations, piece.cluster)
+            Adaptive(start, observations, piece.cluster, piece.cluster_size)
             if solver.weighting == "adaptive"
             else Classic(start.rays, observations, solver)
         )

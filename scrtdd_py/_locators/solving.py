@@ -181,6 +181,7 @@ class Solving:
             None if given is None else given.lightened().of_events(events),
             self.network.among(events, start.rays.start),
             self.cluster_of[events],
+            self._sizes[self.cluster_of[events]],
             layout.own,
             layout.rim,
             self.solver,
@@ -237,9 +238,13 @@ class Solving:
         return sum(pairs.row_count for pairs in self.network.kinds)
 
     @cached_property
+    def _sizes(self) -> Ints:
+        return np.array([0, *map(len, self.clusters.values())])
+
+    @cached_property
     def _done(self) -> list[float]:
         """The share of the events that are in the clusters up to each number."""
-        events = np.cumsum([0, *map(len, self.clusters.values())])
+        events = np.cumsum(self._sizes)
         shares: list[float] = (events / events[-1]).tolist()
         return shares
 
