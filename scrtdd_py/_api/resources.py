@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from scrtdd_py._config import Settings
-from scrtdd_py._errors import InputError
+from scrtdd_py._errors import InputError, OutputError
+from scrtdd_py._errors.passwords import masked
+from scrtdd_py._formats.output import OutputFolder
 from scrtdd_py._work.parts import Parts
 from scrtdd_py._work.resources import Resources, Workers, using
 
@@ -20,7 +22,7 @@ _PATIENCE_S = 5.0
 def using_resources(settings: Settings, scheduler: Any, output: Path | None = None) -> Iterator[None]:
     """Finished parts stay in performance.workDirectory, or else in `output`, until the context ends well."""
     keys = settings.performance
-    folder = keys.work_directory or output
+    folder = _writable(keys.work_directory) if keys.work_directory else output
     parts = Parts(folder / PARTS_FOLDER, 0 if keys.work_directory else _PATIENCE_S) if folder else None
     finished = False
     try:
@@ -41,6 +43,15 @@ def using_resources(settings: Settings, scheduler: Any, output: Path | None = No
             parts.close(finished=finished)
 
 
+def _writable(folder: Path) -> Path:
+    try:
+        OutputFolder(folder).check([PARTS_FOLDER + ".trial"])
+    except OutputError as error:
+        remedy = "Set performance.workDirectory to a folder that you can write to"
+        raise OutputError(error.cause, file=folder, remedy=remedy) from error
+    return folder
+
+
 def _workers(scheduler: Any) -> AbstractContextManager[Workers]:
     if isinstance(scheduler, str):
         scheduler = "local" if scheduler.strip().lower() == "local" else _address(scheduler.strip())
@@ -56,8 +67,8 @@ def _workers(scheduler: Any) -> AbstractContextManager[Workers]:
 
 
 def _address(text: str) -> str:
-    found = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})/?", text)
+    found = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})/?", text.lower())
     if not found or not 0 < int(found[1]) < 2**16:
         remedy = "Give tcp://HOST:PORT as `dask scheduler` prints it, or local"
-        raise InputError(f"'{text}' is not a scheduler's address", remedy=remedy)
-    return text.rstrip("/")
+        raise InputError(f"'{masked(text)}' is not a scheduler's address", remedy=remedy)
+    return found[0].rstrip("/")

@@ -82,8 +82,7 @@ def _locsat_or_taup(model: str) -> TravelTimes:
 
 def _locsat_again(folder: Path, model: str) -> Tabulated:
     if not (tables := read_locsat_tables(folder, model)):
-        cause = f"a worker finds no LOCSAT tables of {model}"
-        raise InputError(cause, file=folder, remedy="Put them at the same path on every machine")
+        raise InputError(f"there are no LOCSAT tables of {model}", file=folder)
     return tables
 
 

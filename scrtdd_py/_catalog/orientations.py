@@ -1,7 +1,7 @@
 """Which way the channels of an inventory point."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 # The integer of NaT.
@@ -30,6 +30,9 @@ class Orientations:
         for epoch in sorted(epochs, key=lambda epoch: epoch.start_us):
             location = epoch.location.strip().replace("--", "")
             self._epochs[epoch.network, epoch.station].append(epoch._replace(location=location))
+
+    def __iter__(self) -> Iterator[Orientation]:
+        return (epoch for station in sorted(self._epochs) for epoch in self._epochs[station])
 
     def at(self, network: str, station: str, time_us: int) -> tuple[Orientation, ...]:
         """Return the station's channels at a time, in the order in which their epochs began."""

@@ -6,6 +6,8 @@ import os
 import re
 from pathlib import Path
 
+from scrtdd_py._text import expanded
+
 logger = logging.getLogger(__name__)
 
 _UNDER_ROOT = {
@@ -51,7 +53,7 @@ def find_path(text: str, *bases: Path) -> Path:
             logger.warning("%s has no meaning while SEISCOMP_ROOT is not set", match[0])
         return str(known.get(match[1], match[0]))
 
-    path = Path(re.sub(r"@([A-Z]+)@", expand, re.sub(r"^~(?=/|$)", "@HOMEDIR@", text)))
+    path = expanded(re.sub(r"@([A-Z]+)@", expand, re.sub(r"^~(?=/|$)", "@HOMEDIR@", text)))
     return next((base / path for base in bases if _exists(base / path)), bases[0] / path)
 
 

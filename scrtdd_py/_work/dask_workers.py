@@ -6,7 +6,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -42,6 +42,7 @@ def connected(scheduler: Any) -> Iterator["DaskWorkers"]:
                 local_client(thread_count()) if scheduler == "local" else _client(scheduler)
             )
         workers = DaskWorkers(scheduler)
+        workers.await_one()
         workers.check()
         yield workers
 
@@ -59,22 +60,27 @@ class DaskWorkers:
         self._client: Any = client
         self._scattered: WeakKeyDictionary[Kept[Any], Any] = WeakKeyDictionary()
         self._slots = 1
+        self._warnings: set[str] = set()
 
     def check(self) -> None:
-        """Refuse workers that could not do the work."""
-        self._workers()
+        """Refuse a cluster that could not do the work. The scheduler, too, unpickles each task."""
+        # Built-in functions alone, since they may lack this package.
+        asking: tuple[Any, ...] = eval, "__import__('scrtdd_py').__version__", {}
         with self._explained():
-            # Built-in functions alone, since the workers may lack this package.
-            asking = "__import__('scrtdd_py').__version__"
-            found = self._client.run(eval, asking, {}, on_error="return")
-        for address, version in found.items():
+            found = {f"worker {at}": has for at, has in self._client.run(*asking, on_error="return").items()}
+            try:
+                self._client.run_on_scheduler(*asking)
+            except ImportError as error:
+                found["scheduler"] = error
+        for name, version in found.items():
             if isinstance(version, ImportError) or (isinstance(version, str) and version != __version__):
                 has = f"scrtdd-py {version}" if isinstance(version, str) else "no scrtdd-py"
-                remedy = f"Start the workers from an installation of scrtdd-py {__version__}"
-                raise InputError(f"the worker {address} has {has}", remedy=remedy)
+                remedy = f"Start it from an installation of scrtdd-py {__version__}"
+                raise InputError(f"the {name} has {has}", remedy=remedy)
 
     def memory_per_task(self) -> float:
-        shares = ((one["memory_limit"] or math.inf) / one["nthreads"] for one in self._workers())
+        workers = self.await_one()
+        shares = ((one["memory_limit"] or math.inf) / one["nthreads"] for one in workers)
         return _USABLE_SHARE * float(min(shares))
 
     def map(self, function: Callable[..., Result], calls: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
@@ -83,7 +89,7 @@ class DaskWorkers:
             for arguments in calls:
                 pending.append(self._send(_packed(function, arguments)))
                 if len(pending) > 2 * self._slots:
-                    self._workers()  # a batch system starts them one by one
+                    self.await_one()  # a batch system starts them one by one
                 while len(pending) > 2 * self._slots:
                     yield self._receive(pending.popleft())
             while pending:
@@ -96,48 +102,49 @@ class DaskWorkers:
         with self._explained(), warnings.catch_warnings():
             # A call travels by way of the scheduler, which can then repeat it if its worker dies.
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent.future = self._client.submit(answer, sent.call, *map(self._scatter, sent.kept), pure=False)
+            kept = map(self._scatter, sent.kept)
+            sent.future = self._client.submit(answer, __version__, sent.call, *kept, pure=False)
         return sent
 
     def _scatter(self, kept: Kept[Any]) -> Any:
         """Send a value to one worker, to which Dask then sends the calls that need it."""
-        for sending in range(_MOST_SENDINGS):
-            future = self._scattered.get(kept)
-            if future is not None and future.status == "finished":
-                break
-            self._workers()
-            try:
-                self._scattered[kept] = self._client.scatter(bytes(kept.packed()), hash=False)
-            except OSError:  # the worker died meanwhile
-                if sending == _MOST_SENDINGS - 1:
-                    raise
-        return self._scattered[kept]
+        future = self._scattered.get(kept)
+        if future is not None and future.status == "finished":
+            return future
+        for _ in range(_MOST_SENDINGS):
+            self.await_one()
+            with suppress(OSError):  # the worker died meanwhile, or all have paused for want of memory
+                self._scattered[kept] = future = self._client.scatter(bytes(kept.packed()), hash=False)
+                return future
+            time.sleep(_POLL_S)
+        self.await_one()
+        raise _repeated_failure("none takes its data")
 
     def _receive(self, sent: _Sent) -> Any:
         while True:
             try:
-                return result_of(self._awaited(sent.future))
+                return result_of(self._awaited(sent.future), self._warnings)
             except _LostError as lost:
+                self.check()  # a worker may have joined since the start
                 if isinstance(lost.__cause__, KilledWorker) or sent.sendings >= _MOST_SENDINGS:
-                    raise ScrtddError(
-                        f"workers failed at one part of the work again and again ({lost})",
-                        remedy="See their logs. If they ran out of memory, lower performance.tileEvents",
-                    ) from lost
+                    raise _repeated_failure(str(lost)) from lost
                 _log.info("A part was lost with its worker, and is sent again")
-                self._workers()
                 self._send(sent)
 
     def _awaited(self, future: Any) -> bytes:
         while True:
             try:
                 packed: bytes = future.result(timeout=5)
-                return packed
             except TimeoutError:
-                self._workers()
+                self.await_one()
+                continue
             except Exception as error:
                 raise _LostError(type(error).__name__) from error
+            if not packed:
+                raise _LostError("another version of scrtdd-py")
+            return packed
 
-    def _workers(self) -> list[dict[str, Any]]:
+    def await_one(self) -> list[dict[str, Any]]:
         """Return what is known of each worker, once there is one."""
         has_told = False
         while True:
@@ -173,12 +180,14 @@ class _LostError(Exception):
 def _packed(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Sent:
     kept = {place: value for place, value in enumerate(arguments) if isinstance(value, Kept)}
     others = [None if place in kept else value for place, value in enumerate(arguments)]
-    try:
-        return _Sent(packed_call(function, others, list(kept)), list(kept.values()))
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"the work cannot be sent to workers: {error}", remedy="Leave --scheduler out"
-        ) from error
+    return _Sent(packed_call(function, others, list(kept)), list(kept.values()))
+
+
+def _repeated_failure(how: str) -> ScrtddError:
+    return ScrtddError(
+        f"workers failed at one part of the work again and again ({how})",
+        remedy="See their logs. If they ran out of memory, lower performance.tileEvents",
+    )
 
 
 def _client(address: str) -> Any:

@@ -7,12 +7,13 @@ import struct
 import tempfile
 import threading
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary, WeakValueDictionary, finalize
+from weakref import WeakValueDictionary, finalize
 
-from scrtdd_py._errors import OutputError
+from scrtdd_py._errors import InputError, OutputError
 
 Value = TypeVar("Value")
 
@@ -25,23 +26,23 @@ class _Recipe(NamedTuple):
     make: Callable[[], Any]
 
 
-class _Remade(threading.local):
-    """By thread, because a waveform source serves one at a time."""
+class _OfThread(threading.local):
+    """Each thread makes its own, because a waveform source serves one at a time."""
 
     def __init__(self) -> None:
-        self.values: dict[str, Any] = {}
+        self.values: WeakValueDictionary[str, Any] = WeakValueDictionary()
+        # Holds them from one call to the next.
+        self.remade: deque[Any] = deque(maxlen=_MOST_REMADE)
 
 
-_recipes: WeakKeyDictionary[Any, _Recipe] = WeakKeyDictionary()
-_originals: WeakValueDictionary[str, Any] = WeakValueDictionary()
-_remade = _Remade()
+# By the value's address.
+_recipes: dict[int, _Recipe] = {}
+_thread = _OfThread()
 
 
 def remade_by(value: Value, make: Callable[[], Value]) -> Value:
-    """Return the value, which holds open files or connections. Another process will call `make` for it."""
-    token = uuid.uuid4().hex
-    _recipes[value], _originals[token] = _Recipe(token, make), value
-    return value
+    """Return the value, which holds open files or connections. Any other thread will call `make` for it."""
+    return _noted(value, _Recipe(uuid.uuid4().hex, make))
 
 
 def pack(value: object) -> bytes:
@@ -91,7 +92,11 @@ def loaded(argument: Any) -> Any:
 def _pieces(value: object) -> Iterator[bytes | memoryview]:
     """Yield the count and sizes of the pieces, the pickle, and then its arrays as they lie in memory."""
     stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
-    _Pickler(stream, protocol=5, buffer_callback=buffers.append).dump(value)
+    try:
+        _Pickler(stream, protocol=5, buffer_callback=buffers.append).dump(value)
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        cause = f"the work cannot be sent to workers: {error}"
+        raise InputError(cause, remedy="Leave --scheduler out") from error
     pieces = [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]
     for piece in (memoryview(struct.pack(f"{len(pieces) + 1}q", len(pieces), *map(len, pieces))), *pieces):
         yield piece
@@ -103,20 +108,23 @@ def _padded(size: int) -> int:
 
 
 class _Pickler(pickle.Pickler):
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        self._recipes = {id(value): recipe for value, recipe in _recipes.items()}
-
     def reducer_override(self, value: Any) -> Any:
-        recipe = self._recipes.get(id(value))
-        return NotImplemented if recipe is None else (_remake, tuple(recipe))
+        recipe = _recipes.get(id(value))
+        return NotImplemented if recipe is None else (_remake, (recipe,))
 
 
-def _remake(token: str, make: Callable[[], Any]) -> Any:
-    if (original := _originals.get(token)) is not None:
-        return original
-    if token not in _remade.values:
-        if len(_remade.values) >= _MOST_REMADE:
-            del _remade.values[next(iter(_remade.values))]
-        _remade.values[token] = make()
-    return _remade.values[token]
+def _noted(value: Value, recipe: _Recipe) -> Value:
+    _recipes[id(value)], _thread.values[recipe.token] = recipe, value
+    finalize(value, _recipes.pop, id(value), None)
+    return value
+
+
+def _remake(recipe: _Recipe) -> Any:
+    if (value := _thread.values.get(recipe.token)) is None:
+        try:
+            value = _noted(recipe.make(), recipe)
+        except InputError as error:
+            remedy = "Put the files at the same path on every machine"
+            raise InputError(f"on a worker, {error.cause}", file=error.file, remedy=remedy) from error
+        _thread.remade.append(value)
+    return value

@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -88,9 +87,7 @@ class Parts:
             return
         if finished or not self._names:
             with suppress(OSError):
-                for pattern in (f"*{_SUFFIX}", f"*{_UNFINISHED}", _MANIFEST):
-                    for path in self.folder.glob(pattern):
-                        path.unlink()
+                self._clear()
                 for folder in self._made_folders or [self.folder]:
                     folder.rmdir()
         else:
@@ -99,9 +96,10 @@ class Parts:
         os.close(self._descriptor)
         self._descriptor = None
 
-    @cached_property
-    def _manifest(self) -> dict[str, object]:
-        return {"format": VERSION, "inputs": self._inputs()}
+    def _clear(self) -> None:
+        for pattern in (f"*{_SUFFIX}", f"*{_UNFINISHED}", _MANIFEST):
+            for path in self.folder.glob(pattern):
+                path.unlink()
 
     def _claim(self) -> None:
         self._made_folders = [path for path in (self.folder, *self.folder.parents) if not path.exists()]
@@ -119,7 +117,9 @@ class Parts:
             if os.path.lexists(self.folder / _MANIFEST):
                 self._check()
             else:
-                self._write(_MANIFEST, lambda file: file.write(json.dumps(self._manifest, indent=1).encode()))
+                self._clear()  # nothing tells what any parts here were made from
+                manifest = json.dumps({"format": VERSION, "inputs": self._inputs()}, indent=1)
+                self._write(_MANIFEST, lambda file: file.write(manifest.encode()))
         except BaseException:
             os.close(descriptor)
             raise
@@ -127,17 +127,18 @@ class Parts:
 
     def _check(self) -> None:
         anew = "remove this folder to start anew"
-        try:
+        version, inputs = VERSION, {}
+        with suppress(OSError, ValueError, TypeError, KeyError):
             found = json.loads((self.folder / _MANIFEST).read_bytes())
-            version, inputs = int(found["format"]), dict(found["inputs"])
-        except (OSError, ValueError, TypeError, KeyError):
-            cause = f"its {_MANIFEST} does not tell what the parts were made from"
-            raise InputError(cause, file=self.folder, remedy=anew.capitalize()) from None
+            version = int(found["format"])
+            inputs = dict(found["inputs"])
         if version > VERSION:
             cause = f"these parts have format {version}, and this program reads up to {VERSION}"
             raise InputError(cause, file=self.folder, remedy=f"Use the newer program, or {anew}")
-        own = self._manifest["inputs"]
-        assert isinstance(own, dict)
+        if not inputs:
+            cause = f"its {_MANIFEST} does not tell what the parts were made from"
+            raise InputError(cause, file=self.folder, remedy=anew.capitalize())
+        own = self._inputs()
         if changed := [name for name in inputs if own.get(name) != inputs[name]]:
             raise InputError(
                 f"these parts of an unfinished run were made from other input: {' and '.join(changed)}",

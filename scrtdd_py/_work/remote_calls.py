@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from scrtdd_py._errors import ScrtddError
 from scrtdd_py._kernels import using_threads
+from scrtdd_py._version import __version__
 from scrtdd_py._work.packing import pack, unpack
 
 # Whether this process shares work out. Its own log already has what its worker threads say.
@@ -47,8 +48,13 @@ def packed_call(function: Callable[..., Any], arguments: list[Any], places_of_ke
     return pack(_Call(function, arguments, places_of_kept, level))
 
 
-def answer(packed: bytes, *kept: bytes) -> bytes:
-    """Never raises: Dask would write the arguments, which may hold a password, to the worker's log."""
+def answer(version: str, packed: bytes, *kept: bytes) -> bytes:
+    """Return the packed answer, or nothing to a caller of another version.
+
+    Never raises: Dask would write the arguments, which may hold a password, to the worker's log.
+    """
+    if version != __version__:
+        return b""
     logger, collector = logging.getLogger("scrtdd_py"), _Collector()
     try:
         call: _Call = unpack(bytearray(packed))
@@ -69,10 +75,14 @@ def answer(packed: bytes, *kept: bytes) -> bytes:
         logger.removeHandler(collector)
 
 
-def result_of(packed: bytes) -> Any:
+def result_of(packed: bytes, warnings: set[str]) -> Any:
+    """Add to the `warnings` that were shown. Each worker gives anew those that one process gives once."""
     found: _Answer = unpack(bytearray(packed))
     for name, level, text, is_notice in found.log:
-        logging.getLogger(name).log(level, "%s", text, extra={"notice": True} if is_notice else None)
+        if text not in warnings:
+            logging.getLogger(name).log(level, "%s", text, extra={"notice": True} if is_notice else None)
+        if level >= logging.WARNING:
+            warnings.add(text)
     if found.error is not None:
         raise found.error
     return found.result
