@@ -19,6 +19,7 @@ from tests.docs.folders import (
     sources,
     synthesize,
 )
+from tests.work.cluster import running_cluster
 
 HYPODD_FILES = ("station.dat", "phase.pha", "event.dat")
 
@@ -52,7 +53,7 @@ def test_command_line(follow, calaveras):
         assert len(rows("both/merged-event.csv")) == 20
 
 
-def test_the_help(follow, calaveras):
+def test_the_help(follow, calaveras, tmp_path):
     with follow("scrtdd-py --help") as page:
         set_profile_up()
         page.run("events.xml", makes="relocated.xml")
@@ -68,6 +69,9 @@ def test_the_help(follow, calaveras):
         page.replace({"/data/archive": Path("archive").resolve()})
         page.run("sdsarchive", makes=f"{results()} reloc-xcorr.csv")
         page.run("--profile alps", makes=results())
+        with running_cluster(tmp_path / "cluster", workers=1) as cluster:
+            page.replace({"tcp://HOST:8786": cluster.address})
+            page.run("--scheduler", makes=results())
         page.run("--synthesize", makes="trial/event.csv")
         page.run("trial/out", makes=results("trial/out"))
         assert relocated("trial/out") > 990
