@@ -73,7 +73,9 @@ def in_parallel(
     others = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
     work()
     for other in others:
-        other.result()
+        # One that has not begun is behind another caller's work, and would find nothing left to do.
+        if not other.cancel():
+            other.result()
 
 
 def thread_count() -> int:

@@ -1,6 +1,7 @@
 """The outer loop. After each step, the tiles of a cluster take their borrowed events from the owners."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,6 +23,8 @@ _log = logging.getLogger(__name__)
 _SETTLED = 0.1
 # Tiles agree once their steps for the same events differ by less than a usual step, or than this.
 _AGREED_KM = 0.001
+# A course that is slow to save is saved less often, so that this takes no more than a share of the time.
+_QUICK_SAVE_S, _SAVING_SHARE = 0.25, 0.01
 
 
 class Course(NamedTuple):
@@ -69,14 +72,18 @@ class Iteration:
         if course is None:
             learnt: list[Learnt] = [{} for _ in self.layouts]
             course = Course(self.start, self.start, learnt, first_station_sums(), np.empty((0, 2)), False)
+        save_at = 0.0
         while not course.settled and len(course.history) < self.most_steps:
             before, after = self.label.progress
             done = before + (after - before) * len(course.history) / self.most_steps
             report_progress(f"Solving {self.label.name.lower()}", done)
             course = self._after(course, advance(self.turns(course)))
             _log.info("%s", log_line(self.label.name, course.history, len(course.history) - 1))
-            if parts:
+            if parts and (course.settled or time.monotonic() >= save_at):
+                began = time.monotonic()
                 parts.save(name, course)
+                taken_s = time.monotonic() - began
+                save_at = began + taken_s / _SAVING_SHARE if taken_s > _QUICK_SAVE_S else 0
         return course
 
     def turns(self, course: Course) -> Iterator[Turn]:

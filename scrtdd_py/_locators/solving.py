@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -18,11 +18,13 @@ from scrtdd_py._dd.solution import Solution
 from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tile import Piece, Tile, Turn, origins_of
 from scrtdd_py._dd.tiling import Layout, cut, with_border
+from scrtdd_py._kernels import thread_count
 from scrtdd_py._progress import report_progress
 from scrtdd_py._work.memory import free_bytes, in_words, require
 from scrtdd_py._work.packing import Kept
 from scrtdd_py._work.records import digest
 from scrtdd_py._work.resources import Task, resources
+from scrtdd_py._work.threads import Threads
 
 _log = logging.getLogger(__name__)
 
@@ -35,6 +37,8 @@ _SAMPLED_ROWS = 50_000
 TILE_BYTES, _WORKERS_TILE_BYTES, _LEAST_TILE_BYTES = 4.8e9, 0.6e9, 37.5e6
 # What a tile and its border take, beside the estimate for its own events.
 _HEADROOM = 1.5
+# This many tiles share that memory in one process, and each fills the cores that the other leaves idle.
+_AT_ONCE = 2
 
 
 class Solved(NamedTuple):
@@ -143,12 +147,24 @@ class Solving:
         _log.info("%s, which borrow %s more", text, f"{borrowed:,}")
         largest = max(self._bytes[layout.events].sum() for layout in layouts)
         require(largest, f"a tile of cluster {number}", "Lower performance.tileEvents or maxNumNeighbours")
+        has_room = _AT_ONCE * largest <= min(_HEADROOM * self._tile_bytes, free_bytes(_AT_ONCE * largest))
+        here = replace(
+            given, workers=Threads(_AT_ONCE, thread_count()) if has_room and thread_count() > 1 else None
+        )
+        given = given if given.workers else here
 
         @cache
         def built(index: int) -> tuple[Kept[Tile], Floats]:
-            report_progress(f"Cutting {label.name.lower()} into tiles", index / len(layouts))
             tile = Tile(self._piece(layouts[index]))
             return given.keep(tile), tile.first_station_sums()
+
+        def first_station_sums() -> Floats:
+            sums = []
+            for _, own in here.run(built, ((index,) for index in range(len(layouts)))):
+                sums.append(own)
+                report_progress(f"Cutting {label.name.lower()} into tiles", len(sums) / len(layouts))
+            total: Floats = np.sum(sums, axis=0)
+            return total
 
         def call(index: int, turn: Turn) -> tuple[Kept[Tile], Turn]:
             return built(index)[0], turn
@@ -164,7 +180,7 @@ class Solving:
         try:
             course = iteration.run(
                 lambda turns: given.run(Tile.advance, map(call, range(len(layouts)), turns)),
-                lambda: np.sum([built(index)[1] for index in range(len(layouts))], axis=0),
+                first_station_sums,
             )
             turns = enumerate(iteration.turns(course))
             tasks = [Task(f"{label.part}-{index}", partial(call, index, turn)) for index, turn in turns]
@@ -202,6 +218,8 @@ class Solving:
 
     def _tile_count(self, events: Ints) -> int:
         count = math.ceil(self._bytes[events].sum() / self._tile_bytes)
+        if count > 1 and not resources().workers:
+            count *= _AT_ONCE
         return max(count, math.ceil(len(events) / (resources().tile_events or len(events))))
 
     @cached_property
