@@ -27,7 +27,8 @@ def small():
 
 @pytest.fixture(scope="session")
 def medium():
-    return synthesize(300, 4)
+    """Enough for two tiles."""
+    return synthesize(120, 4)
 
 
 @pytest.fixture(scope="session")

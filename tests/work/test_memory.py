@@ -80,7 +80,7 @@ def test_too_little_memory_is_refused_before_any_work(cli):
     status, log = cli("--performance.maxMemory=0.01 --output-dir out")
     assert (status, Path("out").exists()) == (1, False)
     assert re.fullmatch(
-        r"error: pairing 300 events with [\d,]+ picks needs about \d MB more memory, and 0 MB is left\. "
+        r"error: pairing 120 events with [\d,]+ picks needs about \d MB more memory, and 0 MB is left\. "
         r".*maxNumNeighbours, raise performance\.maxMemory, or use a machine with more memory\n",
         log,
     )

@@ -195,8 +195,8 @@ def test_the_names_of_files_and_the_kind_of_output_do_not_count(cli, stopped):
     assert (status, "Going on" in log) == (0, True)
 
 
-def test_other_tiles_start_their_cluster_anew(cli, stopped):
-    status, log = cli("--performance.tileEvents=150 --verbosity 3 --output-dir out")
+def test_a_cluster_that_is_no_longer_cut_starts_anew(cli, stopped):
+    status, log = cli("--verbosity 3 --output-dir out")
     assert (status, "iteration 0" in log, UNFINISHED.exists()) == (0, True, False)
 
 

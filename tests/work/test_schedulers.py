@@ -135,7 +135,7 @@ def test_calls_are_drawn_only_as_the_workers_need_them(client):
 
 def test_a_waveform_servers_password_reaches_no_log(cli, cluster, closed_port):
     source = f"fdsnws://me:{SECRET}@127.0.0.1:{closed_port}?retries=0"
-    close = "--crossCorrelation.maxInterEventDistance=0.3 --crossCorrelation.maxStationDistance=8"
+    close = "--crossCorrelation.maxInterEventDistance=0.2 --crossCorrelation.maxStationDistance=8"
     status, log = cli(f"-I {source} {close} --scheduler {cluster.address} --verbosity 4")
     assert (status, "No correlation is usable" in log, f"127.0.0.1:{closed_port}" in log) == (0, True, True)
     assert SECRET not in log + cluster.log

@@ -119,12 +119,13 @@ def assert_alike(scene, tiled, whole):
 @pytest.fixture(scope="module")
 def scene():
     """Large enough for a tile's border to leave some events out."""
-    return synthesize(2000, 2)
+    return synthesize(1000, 2)
 
 
 def in_tiles_and_whole(scene, catalog=None, solver=None, **options):
-    locator = MultiEvent(Profile(solver=solver or {}), scene.model)
-    with using(Resources(tile_events=500)):
+    few_neighbours = {"pair_selection": {"multi_event": {"max_neighbours": 10}}}
+    locator = MultiEvent(Profile(solver=solver or {}, system=few_neighbours), scene.model)
+    with using(Resources(tile_events=250)):
         tiled = locator.locate(catalog or scene.catalog, **options)
     return tiled, locator.locate(catalog or scene.catalog, **options)
 
@@ -171,14 +172,14 @@ def test_workers_and_threads_do_not_change_what_tiles_give(medium, client):
     alone = run(medium, settings=SMALL_TILES, threads=1)
     assert_same(run(medium, settings=SMALL_TILES, threads=2), alone)
     assert_same(run(medium, settings=SMALL_TILES, scheduler=client), alone)
-    assert len(client.values) == 3
+    assert len(client.values) == 2
 
 
 def test_diagnostics_list_each_row_once(cli, cluster):
     assert cli("--dump-diagnostics --output-dir whole")[0] == 0
     flags = f"--performance.tileEvents=100 --scheduler {cluster.address} --verbosity 3"
     status, log = cli(f"--dump-diagnostics --output-dir tiled {flags}")
-    assert (status, "3 tiles" in log) == (0, True)
+    assert (status, "2 tiles" in log) == (0, True)
     for stage in "initial", "final":
         whole, tiled = (_rows_listed(Path(out), stage) for out in ("whole", "tiled"))
         assert tiled == whole

@@ -160,11 +160,10 @@ def test_travel_times_at_a_relative_path(small, client, in_parts, write, tmp_pat
     assert len(client.values[0]) < len(pack(small.catalog)), "the workers read the tables for themselves"
 
 
-def test_a_worker_cuts_a_bootstrap_run_into_tiles(client, tmp_path, monkeypatch):
+def test_a_worker_cuts_a_bootstrap_run_into_tiles(medium, client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    scene = synthesize(120, 3)
-    settings = write_grids(scene) | {"performance.tileEvents": 100}
-    here_and_there(scene, client, velocity_model=None, settings=settings, bootstrap=2)
+    settings = write_grids(medium) | {"performance.tileEvents": 100}
+    here_and_there(medium, client, velocity_model=None, settings=settings, bootstrap=2)
 
 
 def test_a_warning_of_every_worker_is_shown_once(small, client, in_parts, tmp_path, monkeypatch, caplog):
