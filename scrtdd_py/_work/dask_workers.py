@@ -191,12 +191,17 @@ def _repeated_failure(how: str) -> ScrtddError:
 
 
 def _client(address: str) -> Any:
+    # Made in two steps, because one that fails to connect leaves its thread running unless it is closed.
+    client = Client.__new__(Client)
     try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client.__init__(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
+        with suppress(Exception):
+            client.close()
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         remedy = "Start `dask scheduler` there, or give --scheduler local"
         raise InputError(f"no Dask scheduler can be reached at {address}: {cause}", remedy=remedy) from error
+    return client
 
 
 @contextmanager
