@@ -86,7 +86,8 @@ class WaveformAccess:
         memory = self._memories.setdefault(profile.name, WindowMemory()) if remember else None
         budget_s = self.settings.performance.waveform_timeout_s if self.hurried else None
         waveforms = open_waveforms(self.source, keys.filtering, orientations, budget_s, memory)
-        remade_by(waveforms, partial(_waveforms_again, self._opener, keys.filtering, orientations))
+        again = partial(_waveforms_again, self._opener, keys.filtering, orientations)
+        remade_by(waveforms, again, per_thread=True)  # a source serves one thread at a time
         store = LagFile(self.lag_file, keys, grows=self.has_source) if self.lag_file else None
         return Correlator(keys, waveforms, store, shares_stations=self.address is not None)
 

@@ -24,25 +24,28 @@ _MOST_REMADE = 8
 class _Recipe(NamedTuple):
     token: str
     make: Callable[[], Any]
+    per_thread: bool
 
 
 class _OfThread(threading.local):
-    """Each thread makes its own, because a waveform source serves one at a time."""
-
     def __init__(self) -> None:
         self.values: WeakValueDictionary[str, Any] = WeakValueDictionary()
-        # Holds them from one call to the next.
+        # Holds what the thread has made from one call to the next.
         self.remade: deque[Any] = deque(maxlen=_MOST_REMADE)
 
 
-# By the value's address.
+# Recipes by their value's address, and values by their recipe's token.
 _recipes: dict[int, _Recipe] = {}
+_shared: WeakValueDictionary[str, Any] = WeakValueDictionary()
 _thread = _OfThread()
 
 
-def remade_by(value: Value, make: Callable[[], Value]) -> Value:
-    """Return the value, which holds open files or connections. Any other thread will call `make` for it."""
-    return _noted(value, _Recipe(uuid.uuid4().hex, make))
+def remade_by(value: Value, make: Callable[[], Value], *, per_thread: bool = False) -> Value:
+    """Return the value, which holds open files or connections. Another process will call `make` for it.
+
+    With `per_thread`, so will another thread.
+    """
+    return _noted(value, _Recipe(uuid.uuid4().hex, make, per_thread))
 
 
 def pack(value: object) -> bytes:
@@ -113,14 +116,18 @@ class _Pickler(pickle.Pickler):
         return NotImplemented if recipe is None else (_remake, (recipe,))
 
 
+def _values_like(recipe: _Recipe) -> WeakValueDictionary[str, Any]:
+    return _thread.values if recipe.per_thread else _shared
+
+
 def _noted(value: Value, recipe: _Recipe) -> Value:
-    _recipes[id(value)], _thread.values[recipe.token] = recipe, value
+    _recipes[id(value)], _values_like(recipe)[recipe.token] = recipe, value
     finalize(value, _recipes.pop, id(value), None)
     return value
 
 
 def _remake(recipe: _Recipe) -> Any:
-    if (value := _thread.values.get(recipe.token)) is None:
+    if (value := _values_like(recipe).get(recipe.token)) is None:
         try:
             value = _noted(recipe.make(), recipe)
         except InputError as error:

@@ -2,6 +2,7 @@
 
 import io
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -136,8 +137,19 @@ class Source:
         self.lock = threading.Lock()
 
 
-def test_what_holds_files_is_made_again_once_for_each_thread():
+def test_what_holds_files_is_made_again_only_where_it_is_not():
     source = remade_by(Source(), Source)
+    packed, original = bytearray(pack(source)), weakref.ref(source)
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(lambda: unpack(packed) is original()).result()
+    del source
+    assert original() is None
+    assert isinstance(unpack(packed), Source)
+    assert unpack(packed) is unpack(packed)
+
+
+def test_what_serves_one_thread_is_made_again_once_for_each():
+    source = remade_by(Source(), Source, per_thread=True)
     packed = bytearray(pack([source]))
     assert unpack(packed)[0] is source
     with ThreadPoolExecutor(1) as other:
