@@ -1,6 +1,6 @@
 """How much more memory this process can have."""
 
-import logging
+import ctypes
 import math
 import resource
 from collections.abc import Iterator
@@ -9,8 +9,6 @@ from pathlib import Path
 
 from scrtdd_py._errors import InputError
 from scrtdd_py._work.resources import resources
-
-_log = logging.getLogger(__name__)
 
 # Less than this is not worth asking the system about.
 _SMALL_BYTES = 300e6
@@ -23,13 +21,12 @@ def free_bytes(wanted: float) -> float:
     allowed = resources().memory_bytes
     if wanted < _SMALL_BYTES and allowed is None:
         return math.inf
-    import psutil
-
-    used, address_space = psutil.Process().memory_info(), resource.getrlimit(resource.RLIMIT_AS)[0]
-    limits = [psutil.virtual_memory().available, *_free_in_control_groups()]
-    limits += [] if allowed is None else [allowed - used.rss]
-    limits += [] if address_space == resource.RLIM_INFINITY else [address_space - used.vms]
-    return max(min(limits), 0)
+    if (free := _least_free(allowed)) >= wanted:
+        return free
+    # The C library keeps what earlier steps have freed, and the system counts that as used.
+    with suppress(AttributeError):  # only glibc has this
+        ctypes.CDLL(None).malloc_trim(0)
+    return _least_free(allowed)
 
 
 def require(needed: float, purpose: str, remedy: str) -> None:
@@ -45,6 +42,16 @@ def require(needed: float, purpose: str, remedy: str) -> None:
 
 def in_words(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _least_free(allowed: float | None) -> float:
+    import psutil
+
+    used, address_space = psutil.Process().memory_info(), resource.getrlimit(resource.RLIMIT_AS)[0]
+    limits = [psutil.virtual_memory().available, *_free_in_control_groups()]
+    limits += [] if allowed is None else [allowed - used.rss]
+    limits += [] if address_space == resource.RLIM_INFINITY else [address_space - used.vms]
+    return max(min(limits), 0)
 
 
 def _free_in_control_groups() -> Iterator[float]:
