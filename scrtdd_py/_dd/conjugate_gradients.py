@@ -21,9 +21,9 @@ _LEVEL_BITS = 6
 _TOP_GROUPS = 48
 
 
-def solve_by_blocks(system: System) -> Floats:
-    """Return the step that solves the system."""
-    matrix = NormalMatrix(system)
+def solve_by_blocks(system: System, matrix: "NormalMatrix | None" = None) -> Floats:
+    """Return the step that solves the system, whose matrix may be at hand."""
+    matrix = matrix or NormalMatrix(system)
     residual = system.gradient
     step, direction = np.zeros_like(residual), matrix.precondition(residual)
     size = first_size = inner(residual, direction)
@@ -56,12 +56,12 @@ class NormalMatrix:
 
     def __init__(self, system: System) -> None:
         equations, self._diagonal = system.equations, system.diagonal
-        self._couplings, partials = [], equations.partials.astype(np.float32)
+        self.couplings, partials = [], equations.partials.astype(np.float32)
         for rows in filter(lambda rows: len(rows.pairs), equations.differences):
             pairs, blocks = rows.pairs, np.empty((len(rows.pairs), 16), np.float32)
             arrays = pairs.rows, rows.weight, partials, blocks
             in_parallel(pair_blocks, len(pairs), 4 * pairs.row_count, *arrays)
-            self._couplings.append((pairs, blocks))
+            self.couplings.append((pairs, blocks))
 
         count = len(self._diagonal)
         top_bits = ((count - 1) // _TOP_GROUPS).bit_length()
@@ -69,7 +69,7 @@ class NormalMatrix:
         level_start = offsets(((count - 1) >> np.array(self._bits)) + 1)
         groups = level_start[-1] - level_start[-2]
         inside, between = np.zeros((level_start[-1], 4, 4)), np.zeros((groups, groups, 4, 4))
-        for pairs, blocks in self._couplings:
+        for pairs, blocks in self.couplings:
             _sum_by_group(pairs.events, blocks, np.array(self._bits), level_start, inside, between)
 
         # The pairs' blocks are single precision. This much keeps every level positive definite.
@@ -84,7 +84,7 @@ class NormalMatrix:
 
     def times(self, vectors: Floats) -> Floats:
         product, singles = apply_blocks(self._diagonal, vectors), vectors.astype(np.float32)
-        for pairs, blocks in self._couplings:
+        for pairs, blocks in self.couplings:
             arrays = pairs.links, pairs.events, blocks, singles, product
             in_parallel(subtract_couplings, len(vectors), 3 * len(pairs), *arrays)
         return product

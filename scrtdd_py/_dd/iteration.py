@@ -10,7 +10,8 @@ import numpy as np
 
 from scrtdd_py._arrays import Flags, Floats
 from scrtdd_py._catalog.geometry import Places
-from scrtdd_py._dd.station_terms import WholeCluster, way_back
+from scrtdd_py._dd.coarse import correction, groups_of
+from scrtdd_py._dd.station_terms import WholeCluster, after_shift, way_back
 from scrtdd_py._dd.tile import Advance, Turn, origins_of
 from scrtdd_py._dd.tiling import Layout
 from scrtdd_py._dd.weighting import Learnt
@@ -87,13 +88,14 @@ class Iteration:
         return course
 
     def turns(self, course: Course) -> Iterator[Turn]:
-        whole = None
+        whole, group = None, groups_of(self.fixed)
         if len(self.layouts) > 1:
             back = way_back(self.given, Places(*course.origins[:3]), course.origins[3])
             whole = WholeCluster(course.station_sums, back.mean(0))
         for layout, learnt in zip(self.layouts, course.learnt, strict=True):
             origins, earlier = (part.take(layout.events, axis=1) for part in (course.origins, course.earlier))
-            yield Turn(len(course.history), origins, earlier, learnt, whole)
+            groups = None if whole is None else group[layout.events]
+            yield Turn(len(course.history), origins, earlier, learnt, whole, groups)
 
     def _after(self, course: Course, answers: Iterable[Advance]) -> Course:
         count, answers = len(self.fixed), list(answers)
@@ -102,28 +104,46 @@ class Iteration:
             rows = events[own]
             earlier[:, rows], step[rows] = answer.origins[:, own], answer.step[own]
             size[rows] = answer.step_size[own]
+        sums, apart_km = [answer.station_sums for answer in answers], 0.0
+        if len(answers) > 1:
+            misjudged = [
+                step[layout.events] - answer.step
+                for layout, answer in zip(self.layouts, answers, strict=True)
+            ]
+            apart_km = self._disagreement_km(misjudged)
+            _log.debug("The tiles differ by a median of %.1f m at their borders", 1000 * apart_km)
+            further = self._further_step(answers, misjudged, earlier[2] + step[:, 2])
+            step += further
+            if sums[0].size:
+                shifts = (further[events[own]].mean(0) for events, own, _ in self.layouts)
+                sums = list(map(after_shift, sums, shifts))
         step_km = _median(np.linalg.norm(step[:, :3], axis=1))
         difference_s = _median(np.abs(np.concatenate([answer.sampled_residual_s for answer in answers])))
         settled = self.fixed.all() or _median(size[~self.fixed]) < _SETTLED
-        if len(answers) > 1:
-            apart_km = self._disagreement_km(step, answers)
-            _log.debug("The tiles differ by a median of %.1f m at their borders", 1000 * apart_km)
-            settled = settled and apart_km <= max(step_km, _AGREED_KM)
         return Course(
             origins_of(Places(*earlier[:3]).moved(step), earlier[3] + step[:, 3]),
             earlier,
             [answer.learnt for answer in answers],
-            np.sum([answer.station_sums for answer in answers], axis=0),
+            np.sum(sums, axis=0),
             np.vstack([course.history, (difference_s, step_km)]),
-            bool(settled),
+            bool(settled and apart_km <= max(step_km, _AGREED_KM)),
         )
 
-    def _disagreement_km(self, step: Floats, answers: Sequence[Advance]) -> float:
+    def _further_step(
+        self, answers: Sequence[Advance], misjudged: Sequence[Floats], depth_km: Floats
+    ) -> Floats:
+        rows = [answer.coarse for answer in answers if answer.coarse is not None]
+        step = correction(groups_of(self.fixed), rows, misjudged)
+        # Only the tiles know where the ground is, but it is never below sea level.
+        step[:, 2] = np.where(depth_km > 0, np.maximum(step[:, 2], -depth_km), 0)
+        return step
+
+    def _disagreement_km(self, misjudged: Sequence[Floats]) -> float:
         """Return how far the tiles' steps for borrowed events are from their owners' steps."""
-        apart = []
-        for (events, own, rim), answer in zip(self.layouts, answers, strict=True):
-            borrowed = np.setdiff1d(np.flatnonzero(~own), rim, assume_unique=True)
-            apart.append(answer.step[borrowed, :3] - step[events[borrowed], :3])
+        apart = [
+            error[np.setdiff1d(np.flatnonzero(~own), rim, assume_unique=True), :3]
+            for (_, own, rim), error in zip(self.layouts, misjudged, strict=True)
+        ]
         return _median(np.linalg.norm(np.concatenate(apart), axis=1), 0.0)
 
 

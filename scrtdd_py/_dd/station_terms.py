@@ -38,8 +38,11 @@ class StationTerms:
         self._term = term.astype(np.int32, copy=False)
 
     def sums(self, state: State, weight: Floats, events: Flags, step: Floats) -> Floats:
-        """Return each term's summed weight and weighted residual over these events, after their step."""
-        sums = np.zeros((self._count, 2))
+        """Return each term's summed weight and weighted residual over these events, after their step.
+
+        The other four columns are the weighted derivatives, for `after_shift`.
+        """
+        sums = np.zeros((self._count, 6))
         partials = state.partials if step.any() else np.empty((0, 4))
         _add_up(self._rays.start, self._term, weight, state.residual_s, partials, events, step, sums)
         return sums
@@ -66,6 +69,13 @@ class StationTerms:
         return less_s
 
 
+def after_shift(sums: Floats, shift: Floats) -> Floats:
+    """Return `StationTerms.sums` as they are once all their events have taken this further step."""
+    shifted = sums.copy()
+    shifted[:, 1] -= np.einsum("ti,i->t", sums[:, 2:], shift)
+    return shifted
+
+
 def way_back(start: Places, places: Places, delay_s: Floats) -> Floats:
     """Return the way from each origin to its start: along the Earth-centred axes (km), and in time (s)."""
     return np.column_stack([start.cartesian_km - places.cartesian_km, -delay_s])
@@ -89,6 +99,7 @@ def _add_up(
                 if len(partials):
                     for axis in range(4):
                         after -= partials[ray, axis] * step[event, axis]
+                        sums[term[ray], 2 + axis] += weight[ray] * partials[ray, axis]
                 sums[term[ray], 0] += weight[ray]
                 sums[term[ray], 1] += weight[ray] * after
 

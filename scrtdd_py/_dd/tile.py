@@ -13,7 +13,8 @@ from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Solver
 from scrtdd_py._dd.adaptive import Adaptive
 from scrtdd_py._dd.classic import Classic
-from scrtdd_py._dd.conjugate_gradients import solve_by_blocks
+from scrtdd_py._dd.coarse import CoarseRows, coarse_rows
+from scrtdd_py._dd.conjugate_gradients import NormalMatrix, solve_by_blocks
 from scrtdd_py._dd.observations import Observations
 from scrtdd_py._dd.solution import Solution, row_details, solution_of
 from scrtdd_py._dd.state import State
@@ -53,7 +54,9 @@ class Turn(NamedTuple):
     # Those before the last step, to which an event goes back if it has left the velocity model.
     earlier: Floats
     learnt: Learnt
+    # Only for a part of a cluster. The groups are those of the coarse correction.
     whole: WholeCluster | None
+    group: Ints | None
 
 
 class Advance(NamedTuple):
@@ -66,12 +69,13 @@ class Advance(NamedTuple):
     learnt: Learnt
     station_sums: Floats
     sampled_residual_s: Floats
+    coarse: CoarseRows | None
 
 
 class Tile:
     def __init__(self, piece: Piece) -> None:
         start, observations, solver = piece.start, piece.observations, piece.solver
-        self._piece, self._is_whole = piece, bool(piece.own.all())
+        self._piece = piece
         self._weighting: Weighting = (
             Adaptive(start, observations, piece.cluster, piece.cluster_size)
             if solver.weighting == "adaptive"
@@ -87,7 +91,10 @@ class Tile:
     def advance(self, turn: Turn) -> Advance:
         """Find the next step. A solve that fails raises ArithmeticError."""
         (state, system), weighting = self._weighed(turn), self._weighting
-        step = _solve(system, self._piece.solver.solver_type if self._is_whole else "CG")
+        try:
+            step, coarse = self._solve(system, turn.group)
+        except np.linalg.LinAlgError as error:
+            raise ArithmeticError("the equations are singular") from error
         if not np.isfinite(step).all():
             raise ArithmeticError("the equations have no finite solution")
         step[state.rays.fixed] = 0
@@ -98,7 +105,7 @@ class Tile:
             else weighting.station_sums(state, system, self._piece.own, step)
         )
         origins = origins_of(state.places, state.delay_s)
-        return Advance(origins, step, size, weighting.learnt(), sums, self._sample.residual_s(state))
+        return Advance(origins, step, size, weighting.learnt(), sums, self._sample.residual_s(state), coarse)
 
     def finish(self, turn: Turn) -> Solution:
         """Return the outcome for the tile's own events, where they stand."""
@@ -112,6 +119,18 @@ class Tile:
         )
         final = row_details(piece.observations, state, system, piece.own) if piece.detailed else None
         return solution._replace(initial_rows=initial, final_rows=final)
+
+    def _solve(self, system: System, group: Ints | None) -> tuple[Floats, CoarseRows | None]:
+        if group is not None:
+            matrix = NormalMatrix(system)
+            coarse = coarse_rows(group, self._piece.own, system.diagonal, matrix.couplings)
+            return solve_by_blocks(system, matrix), coarse
+        if (method := self._piece.solver.solver_type) == "CG":
+            return solve_by_blocks(system), None
+        # SciPy's sparse package takes longer to import than a small catalog takes to relocate.
+        from scrtdd_py._dd.least_squares import solve_by_rows
+
+        return solve_by_rows(system, method), None
 
     def _weighed(self, turn: Turn) -> tuple[State, System]:
         start, last = self._piece.start, self._piece.solver.iterations - 1
@@ -128,15 +147,3 @@ class Tile:
 
 def origins_of(places: Places, delay_s: Floats) -> Floats:
     return np.array([places.latitude, places.longitude, places.depth_km, delay_s])
-
-
-def _solve(system: System, method: str) -> Floats:
-    try:
-        if method == "CG":
-            return solve_by_blocks(system)
-        # SciPy's sparse package takes longer to import than a small catalog takes to relocate.
-        from scrtdd_py._dd.least_squares import solve_by_rows
-
-        return solve_by_rows(system, method)
-    except np.linalg.LinAlgError as error:
-        raise ArithmeticError("the equations are singular") from error
