@@ -65,8 +65,7 @@ def select_rays(
     event_order, station_order = _event_order(catalog), _station_order(catalog)
     event, station = ranks(event_order)[picks.event], ranks(station_order)[picks.station]
     slot = (event.astype(np.int64) * len(station_order) + station) * 2 + wave_of_label[label]
-    rows = np.flatnonzero(unused == 0)
-    rows = rows[np.argsort(slot[rows])]
+    rows = _sorted_by(slot, np.flatnonzero(unused == 0))
     duplicate = _put_best_first(rows, slot, stand_in, label, uncertainty_s, observed_s)
     unused[rows[duplicate]] = Unused.DUPLICATE
     rows = rows[~duplicate]
@@ -115,6 +114,18 @@ def _station_order(catalog: Catalog) -> Ints:
     stations = catalog.stations
     label = categories(stations.label)[1]
     return np.lexsort((stations.elevation_m, stations.longitude, stations.latitude, label))
+
+
+def _sorted_by(slot: Ints, rows: Ints) -> Ints:
+    """Sorting numbers that carry their row in their low bits is several times as fast as `argsort`."""
+    bits, codes = len(slot).bit_length(), slot[rows]
+    if int(codes.max(initial=0)).bit_length() + bits > 63:
+        return rows[np.argsort(codes)]
+    codes <<= bits
+    codes |= rows
+    codes.sort()
+    codes &= (1 << bits) - 1
+    return codes
 
 
 def _put_best_first(rows: Ints, slot: Ints, *preferences: Flags | Ints | Floats) -> Flags:

@@ -28,12 +28,14 @@ def build_tree(points: Floats) -> Tree:
     order, boxes = np.arange(count), np.zeros((2 << levels, 2, 3))
     for level in range(levels + 1):
         nodes = 1 << level
-        start, ordered = np.arange(nodes + 1) * count // nodes, points[order]
+        start, ordered = np.arange(nodes + 1) * count // nodes, points.take(order, axis=0)
         low, high = np.minimum.reduceat(ordered, start[:-1]), np.maximum.reduceat(ordered, start[:-1])
         boxes[nodes : 2 * nodes, 0], boxes[nodes : 2 * nodes, 1] = low, high
         if level < levels:
-            node = np.repeat(np.arange(nodes), np.diff(start))
-            axis, span = (high - low).argmax(1)[node], (high - low).max(1)[node]
-            along = (ordered[np.arange(count), axis] - low[node, axis]) / (2 * span + 1e-300)
-            order = order[np.argsort(node + along)]
+            node, axis, sizes = np.arange(nodes), (high - low).argmax(1), np.diff(start)
+            along = ordered.take(np.arange(0, 3 * count, 3) + axis.repeat(sizes)) - low[node, axis].repeat(
+                sizes
+            )
+            along /= (2 * (high - low).max(1) + 1e-300).repeat(sizes)
+            order = order[np.argsort(node.repeat(sizes) + along)]
     return Tree(order, start, boxes)

@@ -2,6 +2,7 @@
 
 import io
 import mmap
+import os
 import pickle
 import struct
 import tempfile
@@ -10,7 +11,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import IO, Any, Generic, NamedTuple, TypeVar
 from weakref import WeakValueDictionary, finalize
 
 from scrtdd_py._errors import InputError, OutputError
@@ -18,6 +19,7 @@ from scrtdd_py._errors import InputError, OutputError
 Value = TypeVar("Value")
 
 _ALIGNMENT = 64
+_QUICKLY_FREED_BYTES = 100e6
 _MOST_REMADE = 8
 
 
@@ -70,7 +72,7 @@ class Kept(Generic[Value]):
             folder = folder.parent
         try:
             self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-            finalize(self, self._file.close)
+            finalize(self, _close, self._file).atexit = False
             self._file.writelines(_pieces(value))
             self._file.flush()
         except OSError as error:
@@ -86,6 +88,14 @@ class Kept(Generic[Value]):
     def load(self) -> Value:
         value: Value = unpack(self.packed())
         return value
+
+
+def _close(file: IO[bytes]) -> None:
+    """The system takes about a second to free a gigabyte, for which the run need not wait."""
+    if os.fstat(file.fileno()).st_size < _QUICKLY_FREED_BYTES:
+        file.close()
+    else:
+        threading.Thread(target=file.close, daemon=True).start()
 
 
 def loaded(argument: Any) -> Any:
