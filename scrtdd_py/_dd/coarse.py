@@ -85,7 +85,7 @@ def correction(group: Ints, tiles: Sequence[CoarseRows], misjudged: Sequence[Flo
 
 @kernel
 def _subtract_blocks(events: Ints, blocks: Singles, group: Ints, own: Flags, sums: Floats) -> None:
-    """Each tile gives its own events' rows. Its weights differ a little from the next, and a row must cancel."""
+    """A tile gives whole rows: its weights differ a little from the next's, and a row must cancel."""
     for pair in range(len(events)):
         first, second = group[events[pair, 0]], group[events[pair, 1]]
         if first < 0 or second < 0:

@@ -13,6 +13,8 @@ RUN_PER_PICK = 800
 POSING_PER_PICK, POSING_PER_NEIGHBOUR = 130, 24
 # The solutions and the ledger, which grow while the solve goes on.
 RESULT_PER_PICK = 50
+# The same at the end, with the reference that stray events are located against.
+STRAYS_PER_PICK = 150
 # A row of diagnostics, before and after, on its way to a file.
 DETAILS_PER_ROW = 250
 # A row of waveform correlation, from its choice to its place in the system.

@@ -11,6 +11,7 @@ from scrtdd_py._catalog.checks import Checks, Convergence, SampledRows
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.anchored import anchor
+from scrtdd_py._dd.footprint import STRAYS_PER_PICK
 from scrtdd_py._dd.iteration import log_line
 from scrtdd_py._dd.neighbours import Neighbourhood
 from scrtdd_py._dd.observations import Network
@@ -20,6 +21,7 @@ from scrtdd_py._dd.state import State
 from scrtdd_py._dd.tables import double_differences
 from scrtdd_py._locators.ledger import SOLVE_FAILED, Ledger, Ties
 from scrtdd_py._locators.solving import Solved, Solving, name_of
+from scrtdd_py._work.memory import require
 
 Diagnostics = Callable[[ClusterDiagnostics], None]
 
@@ -52,6 +54,7 @@ class ClusterSolver:
         strays = np.flatnonzero((self._solving.cluster_of == 0) & (rays.pick_counts >= least) & ~rays.fixed)
         with_strays = with_strays and len(strays) > 0 and self._profile.solver.weighting == "adaptive"
         if with_strays:
+            require(STRAYS_PER_PICK * len(rays), "the solve", "Relocate one region at a time")
             self._judged = [np.empty(len(rays), kind) for kind in (float, np.float32, np.float32)]
         for solved in self._solving.all():
             self._enter(solved)

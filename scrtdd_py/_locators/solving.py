@@ -1,10 +1,9 @@
 """Solve a catalog's clusters: small ones together, large ones alone, and the largest tile by tile."""
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +15,13 @@ from scrtdd_py._dd.iteration import Iteration, Label, log_line, with_last_row
 from scrtdd_py._dd.observations import Network
 from scrtdd_py._dd.solution import Solution
 from scrtdd_py._dd.state import State
-from scrtdd_py._dd.tile import Piece, Tile, Turn, origins_of
+from scrtdd_py._dd.tile import Piece, Tile, origins_of
 from scrtdd_py._dd.tiling import Layout, cut, with_border
-from scrtdd_py._kernels import thread_count
+from scrtdd_py._locators.tiles import allowed_bytes, in_this_process, solve_tiles, tile_count
 from scrtdd_py._progress import report_progress
-from scrtdd_py._work.memory import free_bytes, in_words, require
-from scrtdd_py._work.packing import Kept
+from scrtdd_py._work.memory import in_words, require
 from scrtdd_py._work.records import digest
 from scrtdd_py._work.resources import Task, resources
-from scrtdd_py._work.threads import Threads
 
 _log = logging.getLogger(__name__)
 
@@ -33,12 +30,6 @@ _SMALL_CLUSTER = 100
 _BATCH_EVENTS = 5000
 _MOST_BATCHES_IN_A_TASK = 100
 _SAMPLED_ROWS = 50_000
-# The memory of the largest solve. Tiles cost time for their borders, but workers need enough to share.
-TILE_BYTES, _WORKERS_TILE_BYTES, _LEAST_TILE_BYTES = 4.8e9, 0.6e9, 37.5e6
-# What a tile and its border take, beside the estimate for its own events.
-_HEADROOM = 1.5
-# This many tiles share that memory in one process, and each fills the cores that the other leaves idle.
-_AT_ONCE = 2
 
 
 class Solved(NamedTuple):
@@ -138,7 +129,7 @@ class Solving:
         return ([(self._piece(Layout.whole(self._events(batch))), self._label(batch)) for batch in group],)
 
     def _tiled(self, number: int, count: int) -> Solved:
-        events, start, given = self.clusters[number], self.start, resources()
+        events, start = self.clusters[number], self.start
         owners = cut(events, start.places.cartesian_km, self._bytes, count)
         layouts = [with_border(own, self.network) for own in owners]
         label = self._label([number], len(layouts))
@@ -147,28 +138,6 @@ class Solving:
         _log.info("%s, which borrow %s more", text, f"{borrowed:,}")
         largest = max(self._bytes[layout.events].sum() for layout in layouts)
         require(largest, f"a tile of cluster {number}", "Lower performance.tileEvents or maxNumNeighbours")
-        has_room = _AT_ONCE * largest <= min(_HEADROOM * self._tile_bytes, free_bytes(_AT_ONCE * largest))
-        here = replace(
-            given, workers=Threads(_AT_ONCE, thread_count()) if has_room and thread_count() > 1 else None
-        )
-        given = given if given.workers else here
-
-        @cache
-        def built(index: int) -> tuple[Kept[Tile], Floats]:
-            tile = Tile(self._piece(layouts[index]))
-            return given.keep(tile), tile.first_station_sums()
-
-        def first_station_sums() -> Floats:
-            sums = []
-            for _, own in here.run(built, ((index,) for index in range(len(layouts)))):
-                sums.append(own)
-                report_progress(f"Cutting {label.name.lower()} into tiles", len(sums) / len(layouts))
-            total: Floats = np.sum(sums, axis=0)
-            return total
-
-        def call(index: int, turn: Turn) -> tuple[Kept[Tile], Turn]:
-            return built(index)[0], turn
-
         iteration = Iteration(
             label,
             [layout._replace(events=np.searchsorted(events, layout.events)) for layout in layouts],
@@ -177,17 +146,12 @@ class Solving:
             start.rays.fixed[events],
             self.solver.iterations,
         )
+        here = in_this_process(largest, self._allowed_bytes)
         try:
-            course = iteration.run(
-                lambda turns: given.run(Tile.advance, map(call, range(len(layouts)), turns)),
-                first_station_sums,
-            )
-            turns = enumerate(iteration.turns(course))
-            tasks = [Task(f"{label.part}-{index}", partial(call, index, turn)) for index, turn in turns]
-            solutions = list(given.finish(Tile.finish, tasks, Solution))
+            history, solutions = solve_tiles(iteration, lambda tile: self._piece(layouts[tile]), here)
         except ArithmeticError as error:
             return _failed(number, str(error))
-        return Solved([number], layouts, solutions, _ended(label, course.history, solutions))
+        return Solved([number], layouts, solutions, _ended(label, history, solutions))
 
     def _piece(self, layout: Layout) -> Piece:
         events, is_sent = layout.events, resources().workers or not layout.own.all()
@@ -217,32 +181,18 @@ class Solving:
         return f"clusters-{self._digest}-{first}-{last}"
 
     def _tile_count(self, events: Ints) -> int:
-        count = math.ceil(self._bytes[events].sum() / self._tile_bytes)
-        if count > 1 and not resources().workers:
-            count *= _AT_ONCE
-        return max(count, math.ceil(len(events) / (resources().tile_events or len(events))))
+        return tile_count(len(events), self._bytes[events].sum(), self._allowed_bytes)
 
     @cached_property
-    def _tile_bytes(self) -> float:
-        """Halves while memory is short, so that the cut seldom depends on how much is free just now."""
-        largest, workers = (
-            max(self._bytes[events].sum() for events in self.clusters.values()),
-            resources().workers,
-        )
+    def _allowed_bytes(self) -> float:
+        largest = max(self._bytes[events].sum() for events in self.clusters.values())
         results = footprint.RESULT_PER_PICK * len(self.start.rays)
         _log.info("The largest cluster takes about %s to solve whole", in_words(largest))
         if self.detailed:
             rows = max(self._rows_of(events) for events in self.clusters.values())
             results += footprint.DETAILS_PER_ROW * rows
         remedy = "Leave --dump-diagnostics out" if self.detailed else "Relocate one region at a time"
-        require(results + _HEADROOM * min(largest, _LEAST_TILE_BYTES), "the solve", remedy)
-        room = free_bytes(largest + results) - results
-        # An explicit size is taken at its word, as far as memory allows.
-        size = _WORKERS_TILE_BYTES if workers and not resources().tile_events else TILE_BYTES
-        room = min(room, workers.memory_per_task()) if workers else room
-        while size > _LEAST_TILE_BYTES and (_HEADROOM * size if largest > size else largest) > room:
-            size /= 2
-        return size
+        return allowed_bytes(largest, results, remedy)
 
     def _rows_of(self, events: Ints) -> int:
         return int(self._row_count * self._bytes[events].sum() / self._bytes.sum())

@@ -3,6 +3,8 @@
 import csv
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +17,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
+from scrtdd_py import read_catalog
 from scrtdd_py._catalog import DifferentialTimes
 from scrtdd_py._catalog.geometry import Places
 from scrtdd_py._config import Profile
 from scrtdd_py._dd.tiling import cut, with_border
+from scrtdd_py._formats.velocity import read_velocity_model
 from scrtdd_py._locators import solving
 from scrtdd_py._locators.multi_event import MultiEvent
 from scrtdd_py._synthetic.catalog import synthesize
@@ -30,9 +34,12 @@ from tests.work.runs import assert_same, on_log, run
 SMALL_TILES = {"performance.tileEvents": 100}
 
 
-def test_twenty_thousand_events_on_two_workers_of_which_one_is_killed(cluster, monkeypatch):
+def test_twenty_thousand_events_on_two_workers_of_which_one_is_killed(cluster, monkeypatch, shared, tmp_path):
     """One test, so that pytest's processes do not each make the three runs."""
-    scene, settings = synthesize(20_000, 1), {"performance.tileEvents": 4000}
+    subprocess.run([sys.executable, shared / "make_catalog.py", tmp_path, "--events", "20000"], check=True)
+    truth = read_catalog(*(tmp_path / f"{name}.csv" for name in ("truth", "station", "phase")))
+    model, settings = read_velocity_model(tmp_path / "velocity.csv"), {"performance.tileEvents": 4000}
+    scene = SimpleNamespace(catalog=read_catalog(tmp_path), truth=truth.events, model=model)
     whole = run(scene)
     tile = _watch_the_cut(scene, monkeypatch)
     with WatchedClient(cluster.address) as client:
