@@ -13,6 +13,9 @@ from scrtdd_py._dd.pairs import Pairs
 from scrtdd_py._kernels import kernel
 
 _MOST_GROUPS, _LEAST_GROUP = 1024, 32
+# Two tiles weigh a pair across their border a little differently, so its pulls do not quite cancel. This
+# share of a border event's own block keeps what is left from carrying a weakly held cluster off.
+BORDER_STIFFNESS = 0.01
 
 
 class CoarseRows(NamedTuple):
@@ -52,6 +55,8 @@ def coarse_rows(
         np.vstack([part[0] for part in borders]).T,
         np.vstack([part[1] for part in borders]),
     )
+    held = np.unique(inner[moves[inner]])
+    np.add.at(sums, (local[held],) * 2, BORDER_STIFFNESS * diagonal[held])
     filled, counted = np.nonzero(sums[:, :, 3, 3]), moves[inner]
     border = group[inner[counted]], outer[counted], across[counted]
     return CoarseRows(numbers[np.transpose(filled)], sums[filled], *border)

@@ -133,6 +133,8 @@ class Iteration:
         self, answers: Sequence[Advance], misjudged: Sequence[Floats], depth_km: Floats
     ) -> Floats:
         rows = [answer.coarse for answer in answers if answer.coarse is not None]
+        if len(rows) < len(answers):
+            return np.zeros((len(depth_km), 4))
         step = correction(groups_of(self.fixed), rows, misjudged)
         # Only the tiles know where the ground is, but it is never below sea level.
         step[:, 2] = np.where(depth_km > 0, np.maximum(step[:, 2], -depth_km), 0)

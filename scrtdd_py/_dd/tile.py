@@ -121,6 +121,9 @@ class Tile:
         return solution._replace(initial_rows=initial, final_rows=final)
 
     def _solve(self, system: System, group: Ints | None) -> tuple[Floats, CoarseRows | None]:
+        # Tiles differ too much in how they weigh correlations: the correction would magnify that.
+        if group is not None and len(self._piece.observations.correlations.pairs):
+            return solve_by_blocks(system), None
         if group is not None:
             matrix = NormalMatrix(system)
             coarse = coarse_rows(group, self._piece.own, system.diagonal, matrix.couplings)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scrtdd_py._dd.coarse import coarse_rows, correction, groups_of
+from scrtdd_py._dd.coarse import BORDER_STIFFNESS, coarse_rows, correction, groups_of
 from scrtdd_py._dd.pairs import Pairs
 
 COUNT = 100
@@ -29,7 +29,9 @@ def test_the_correction_is_the_best_that_moves_whole_groups(seed, held):
         ideas.append(idea.reshape(-1, 4))
     step, group = np.where(owner[:, None], *ideas), groups_of(fixed)
     moves = np.kron(group[:, None] == np.unique(group[~fixed]), np.eye(4))
-    expected = moves @ np.linalg.solve(moves.T @ matrix @ moves, moves.T @ (pull - matrix @ step.ravel()))
+    on_border = np.isin(range(COUNT), events[owner[events[:, 0]] != owner[events[:, 1]]])
+    stiffer = matrix * (1 + BORDER_STIFFNESS * np.kron(np.diag(on_border), np.ones((4, 4))))
+    expected = moves @ np.linalg.solve(moves.T @ stiffer @ moves, moves.T @ (pull - matrix @ step.ravel()))
 
     diagonal = matrix.reshape(COUNT, 4, COUNT, 4)[range(COUNT), :, range(COUNT)]
     pairs = Pairs(COUNT, events, np.zeros(len(events) + 1, int), np.empty((2, 0), np.int32))
