@@ -37,6 +37,12 @@ def here_and_there(scene, client, catalog=None, **options):
     return there
 
 
+def assert_close(found, expected):
+    """For kernels that one process may just have compiled: it can round differently from the cached code."""
+    assert_same(found.events.relocated, expected.events.relocated)
+    assert distances_m(found.catalog.events, expected.catalog.events).max() < 0.1
+
+
 def test_independent_clusters_go_to_a_worker_each(client):
     scene, before = synthesize(1100, 5), client.tasks_done()
     result = here_and_there(scene, client, joined(scene.catalog, rotated(scene.catalog, 10, 20)))
@@ -155,7 +161,7 @@ def test_travel_times_at_a_relative_path(small, client, in_parts, write, tmp_pat
     monkeypatch.setenv("SEISCOMP_LOCSAT_TABLE_DIR", "tables")
     options = {"locator": "Geiger,MultiEvent", "velocity_model": None, "settings": write(small)}
     expected = run(small, **options)  # first, so that TauP's tables are made only once
-    assert_same(run(small, scheduler=client, **options), expected)
+    assert_close(run(small, scheduler=client, **options), expected)
     assert expected.events.relocated.all()
     assert len(client.values[0]) < len(pack(small.catalog)), "the workers read the tables for themselves"
 
@@ -163,7 +169,14 @@ def test_travel_times_at_a_relative_path(small, client, in_parts, write, tmp_pat
 def test_a_worker_cuts_a_bootstrap_run_into_tiles(medium, client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     settings = write_grids(medium) | {"performance.tileEvents": 100}
-    here_and_there(medium, client, velocity_model=None, settings=settings, bootstrap=2)
+    there, here = (
+        run(medium, velocity_model=None, settings=settings, bootstrap=2, scheduler=where)
+        for where in (client, None)
+    )
+    assert_close(there, here)
+    errors_km = [result.events.bootstrap_depth_error_km for result in (there, here)]
+    assert np.isfinite(errors_km[1]).mean() > 0.9
+    assert errors_km[0] == pytest.approx(errors_km[1], abs=1e-4, nan_ok=True)
 
 
 def test_a_warning_of_every_worker_is_shown_once(small, client, in_parts, tmp_path, monkeypatch, caplog):
