@@ -59,6 +59,7 @@ def run(bench: Bench, reference_events: int = 10_000, origins: int = 20_000, ste
 def _prepare(folder: Path, data: Path) -> scrtdd_py.Catalog:
     """Write the reference and the configuration, and return the events that were held back."""
     catalog, model = scrtdd_py.read_catalog(data), data / "velocity.csv"
+    (folder / "data").symlink_to(data)
     reference = catalog.select(np.arange(_HELD_BACK, len(catalog)))
     scrtdd_py.write_catalog(scrtdd_py.relocate(reference, velocity_model=model), folder / "reference")
     (folder / "scrtdd.cfg").write_text(
