@@ -1,7 +1,6 @@
 """Reading 1,000 and 10,000 events from each kind of database."""
 
 import sys
-from pathlib import Path
 
 from benchmarks._bench import SHARED, Bench, measure, print_header, print_row
 
@@ -25,7 +24,6 @@ with Database(sys.argv[1]) as database:
 
 
 def run(bench: Bench) -> None:
-    sys.path.append(str(Path(__file__).resolve().parents[2]))
     from tests.formats.database.servers import DIALECTS, NoServerError
 
     print_header("database", "picks", "1,000 events", "10,000 events", "ratio", "peak memory", "targets")
